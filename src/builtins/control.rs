@@ -1,5 +1,6 @@
 //! Control: calling goals, exceptions and `findall`. The compiler does most of these inline.
 
+use super::args::atom_or_string;
 use crate::machine::{Builtin, Flow, Machine};
 use crate::store::{Atom, Cell, Fault, FaultKind, Outcome, Tag};
 
@@ -49,9 +50,9 @@ table! { "Control";
     /// Calls Goal with seven more arguments.
     Fixed Effect "call" [":Goal", "?A", "?B", "?C", "?D", "?E", "?F", "?G"] call;
     /// Calls Goal of the KL1 module Module. SPL has one namespace, so for any other goal Module is ignored.
-    Open Effect ":" ["+Module", ":Goal"] |machine, args| crate::committed::call_predicate(machine, Some(args[0]), args[1]).unwrap_or(Ok(Flow::Call(args[1])));
+    Open Effect ":" ["+Module", ":Goal"] |machine, args| call_guest(machine, Some(args[0]), args[1]).unwrap_or(Ok(Flow::Call(args[1])));
     /// Runs the goal in Text, in the KL1 or Concurrent Prolog of the first source. Variables are those that answers show.
-    Open Effect "$committed" ["+Text", "?Variables"] crate::committed::call_goal;
+    Open Effect "$committed" ["+Text", "?Variables"] call_guest_goal;
     /// Succeeds again on each backtracking.
     Fixed Pure "repeat" [] repeat;
     /// Calls Goal. If it throws a ball that unifies with Catcher, calls Recovery instead.
@@ -96,6 +97,18 @@ fn forall(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
 
 fn call(_: &mut Machine, _: &[Cell]) -> Outcome<Flow> {
     Ok(Flow::Apply)
+}
+
+/// Runs a goal, if it names a predicate of KL1 or Concurrent Prolog. It is the built-in's last argument.
+pub(super) fn call_guest(machine: &mut Machine, module: Option<Cell>, goal: Cell) -> Option<Outcome<Flow>> {
+    machine.state().guest.clone()?.call_predicate(machine, module, goal)
+}
+
+fn call_guest_goal(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
+    let refusal = || Fault::domain("committed_choice_goal", args[0]);
+    let guest = machine.state().guest.clone().ok_or_else(refusal)?;
+    let text = atom_or_string(&machine.heap, args[0])?.to_owned();
+    guest.call_goal(machine, &text, args[1]).unwrap_or_else(|| Err(refusal()))
 }
 
 fn repeat(machine: &mut Machine, _: &[Cell]) -> Outcome<Flow> {

@@ -11,6 +11,7 @@ use super::queue::{Queue, TOP_PRIORITY};
 use super::report::Reporter;
 use super::terms::{copy_in, copy_out};
 use crate::machine::{Breakdown, Flow, Machine, Resumption, Stop, Wait};
+use crate::state::Guest;
 use crate::store::{Atom, Cell, Fault, FaultKind, Functor, Heap, Outcome};
 use crate::syntax::{Diagnostic, Dialect, Source};
 
@@ -60,30 +61,35 @@ pub(super) struct Call {
     impatience: u64,
 }
 
-/// Runs a goal of SPL's, if it names a predicate of KL1 or Concurrent Prolog. It is the built-in's last argument.
-pub(crate) fn call_predicate(machine: &mut Machine, module: Option<Cell>, goal: Cell) -> Option<Outcome<Flow>> {
-    let (program, heap) = (Program::of(&machine.world.image)?, &machine.heap);
-    let goal = heap.deref(goal);
-    let (functor, args) = heap.as_compound(goal).or_else(|| Some((Functor::new(goal.as_atom()?, 0), &[])))?;
-    let module = match module {
-        Some(module) => Some(heap.deref(module).as_atom()?),
-        None => None,
-    };
-    let (id, args) = (program.find(heap.symbols(), module, functor)?, args.to_vec());
-    Some(Call::start(machine, program, id, &args, goal))
-}
+impl Guest for Program {
+    fn call_predicate(
+        self: Arc<Self>,
+        machine: &mut Machine,
+        module: Option<Cell>,
+        goal: Cell,
+    ) -> Option<Outcome<Flow>> {
+        let heap = &machine.heap;
+        let goal = heap.deref(goal);
+        let (functor, args) = heap.as_compound(goal).or_else(|| Some((Functor::new(goal.as_atom()?, 0), &[])))?;
+        let module = match module {
+            Some(module) => Some(heap.deref(module).as_atom()?),
+            None => None,
+        };
+        let (id, args) = (self.find(heap.symbols(), module, functor)?, args.to_vec());
+        Some(Call::start(machine, self, id, &args, goal))
+    }
 
-/// `'$committed'(Text, Variables)`.
-pub(crate) fn call_goal(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
-    let refusal = || Fault::domain("committed_choice_goal", args[0]);
-    let program = Program::of(&machine.world.image).ok_or_else(refusal)?;
-    let source = Arc::new(Source::new("goal", crate::builtins::args::atom_or_string(&machine.heap, args[0])?));
-    let mut shown = crate::builtins::args::list(&machine.heap, args[1])?.into_iter();
-    let extended = program.goal_dialect.and_then(|it| program.with_goal(machine.heap.symbols(), &source, it).ok());
-    let (program, id, goal) = extended.ok_or_else(refusal)?;
-    let variable = |name| is_shown(name).then(|| shown.next()).flatten().unwrap_or_else(|| machine.heap.variable());
-    let variables: Vec<Cell> = goal.variables.iter().map(variable).collect();
-    Call::start(machine, Arc::new(program), id, &variables, args[1])
+    fn call_goal(self: Arc<Self>, machine: &mut Machine, text: &str, variables: Cell) -> Option<Outcome<Flow>> {
+        let source = Arc::new(Source::new("goal", text));
+        let mut shown = match crate::builtins::args::list(&machine.heap, variables) {
+            Ok(shown) => shown.into_iter(),
+            Err(fault) => return Some(Err(fault)),
+        };
+        let (program, id, goal) = self.with_goal(machine.heap.symbols(), &source, self.goal_dialect?).ok()?;
+        let variable = |name| is_shown(name).then(|| shown.next()).flatten().unwrap_or_else(|| machine.heap.variable());
+        let args: Vec<Cell> = goal.variables.iter().map(variable).collect();
+        Some(Call::start(machine, Arc::new(program), id, &args, variables))
+    }
 }
 
 impl Call {

@@ -19,6 +19,5 @@ mod queue;
 mod report;
 mod terms;
 
-pub(crate) use call::{call_goal, call_predicate};
 pub(crate) use load::Sources;
 pub(crate) use program::Program;

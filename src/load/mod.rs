@@ -307,7 +307,9 @@ impl Loader {
                     self.image_mut().define(Scope::Program, functor, Definition::Stored { constant: false });
                 }
             }
-            self.image_mut().committed = Some(Arc::new(program));
+            let program = Arc::new(program);
+            self.state_mut().guest = Some(program.clone());
+            self.image_mut().committed = Some(program);
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 mod files;
 mod globals;
+mod guest;
 mod input;
 mod settings;
 
@@ -17,6 +18,7 @@ use crate::syntax::{Dialect, Syntax};
 use crate::term::Ops;
 pub(crate) use files::{Channel, EofAction, Files, Output, Sink, Stream, StreamId};
 pub(crate) use globals::{GlobalKind, Globals};
+pub(crate) use guest::Guest;
 pub(crate) use input::{Input, Offset};
 pub(crate) use settings::{Settings, Unknown, double_quotes_name, parse_double_quotes};
 
@@ -42,6 +44,7 @@ pub(crate) struct State {
     pub grants: Grants,
     pub database: Database,
     pub globals: Mutex<Globals>,
+    pub guest: Option<Arc<dyn Guest>>,
     settings: RwLock<Arc<Settings>>,
     files: OnceLock<Box<Mutex<Files>>>,
     budget: Arc<Budget>,
@@ -55,7 +58,8 @@ impl State {
 
     /// A state for one run of a program that has loaded. It shares all that it has not changed, and has no open files.
     pub fn fork(&self, grants: Grants, budget: &Arc<Budget>) -> State {
-        State::of_parts(grants, budget, self.database.fork(budget), self.globals.lock().fork(budget), self.settings())
+        let (database, globals) = (self.database.fork(budget), self.globals.lock().fork(budget));
+        State { guest: self.guest.clone(), ..State::of_parts(grants, budget, database, globals, self.settings()) }
     }
 
     fn of_parts(
@@ -66,7 +70,7 @@ impl State {
         settings: Arc<Settings>,
     ) -> State {
         let (globals, settings) = (Mutex::new(globals), RwLock::new(settings));
-        State { grants, database, globals, settings, files: OnceLock::new(), budget: budget.clone() }
+        State { grants, database, globals, guest: None, settings, files: OnceLock::new(), budget: budget.clone() }
     }
 
     pub fn settings(&self) -> Arc<Settings> {

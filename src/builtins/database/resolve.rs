@@ -3,6 +3,7 @@
 use super::change::check_dynamic;
 use super::{functor_of, show_indicator, split, unknown, unqualified};
 use crate::builtins::args::{callable, optional};
+use crate::builtins::control::call_guest;
 use crate::database::{Found, Head, Selection, Snapshot, TableCursor, is_rule};
 use crate::machine::{Builtin, Flow, Machine};
 use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Tag};
@@ -74,8 +75,7 @@ impl Search {
             }
             Found::Dynamic(selection) => self.selected(machine, selection),
             Found::Unknown if self.purpose == Purpose::Call => {
-                crate::committed::call_predicate(machine, None, self.head)
-                    .unwrap_or_else(|| unknown::call(machine, self.functor))
+                call_guest(machine, None, self.head).unwrap_or_else(|| unknown::call(machine, self.functor))
             }
             Found::Unknown => Ok(Flow::False),
         }
