@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::pc::Pc;
 use super::{Builtin, Flow, Machine};
-use crate::store::{Cell, Special, Tag};
+use crate::store::{Cell, Special};
 use crate::stream::Position;
 
 #[derive(Clone, Copy, Default)]
@@ -21,13 +21,12 @@ pub(super) struct Choice {
     pub serial: u64,
 }
 
-/// A change other than the binding of a variable.
+/// A change outside the heap. Those inside it are on the trail.
 #[derive(Clone)]
 pub(super) enum Undo {
     Moved { exit: usize, position: Position, stamp: u64 },
     Opened(Cell),
     Released(Cell),
-    Overwritten { index: usize, old: Cell },
     Variables(Option<Cell>),
 }
 
@@ -111,22 +110,12 @@ impl Machine {
         if self.last_undo >= choice.serial {
             self.undo(choice.serial);
         }
-        self.unbind(choice.trail);
+        self.undo_changes(choice.trail);
         self.heap.truncate(choice.heap);
         self.old = self.old.min(choice.heap);
         self.frame = choice.frame;
         self.drop_choice();
         Some(self.address(self.frame))
-    }
-
-    /// Resets the variables that were trailed since the trail had this length.
-    #[inline(always)]
-    pub(super) fn unbind(&mut self, trail: usize) {
-        while self.trail.len() > trail
-            && let Some(index) = self.trail.pop()
-        {
-            self.heap.store(index, Cell::pointer(Tag::Ref, index));
-        }
     }
 
     #[inline(never)]
@@ -136,7 +125,6 @@ impl Machine {
                 Undo::Moved { exit, position, stamp } => self.ends.move_back(exit, position, stamp),
                 Undo::Opened(end) => self.ends.free(end),
                 Undo::Released(end) => self.ends.hold_again(end),
-                Undo::Overwritten { index, old } => self.heap.store(index, old),
                 Undo::Variables(old) => self.rare().variables = old,
             }
         }
@@ -191,14 +179,6 @@ impl Machine {
         let index = self.older_choices.partition_point(|choice| choice.serial <= first);
         let serial = self.older_choices.get(index).unwrap_or(&self.choice).serial;
         first < serial && serial <= last
-    }
-
-    /// Overwrites the heap cell at `index` until backtracking, for `setarg/3`.
-    pub fn overwrite(&mut self, index: usize, value: Cell) {
-        if index < self.boundary {
-            self.log(Undo::Overwritten { index, old: self.heap.load(index) });
-        }
-        self.heap.store(index, value);
     }
 
     /// A term that belongs to the branch: backtracking restores it, and a side starts with a copy. At first `[]`.

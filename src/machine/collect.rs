@@ -1,7 +1,7 @@
 //! Collecting a stopped machine's garbage.
 //!
 //! The cells that survive a collection are *old*, and most collections leave them alone. **Invariant:** an old cell
-//! that points to a younger one is named in the trail or the undo log, because `boundary` is never below `old`.
+//! that points to a younger one is named in the trail, because `boundary` is never below `old`.
 //!
 //! A collection also frees the ends that nothing names, and forgets saved positions that backtracking cannot use.
 //! Those would otherwise keep all the rest of their streams in memory.
@@ -9,7 +9,7 @@
 use super::backtrack::{Undo, Watch};
 use super::ends::{Hold, parts};
 use super::{Machine, Wait};
-use crate::store::{Cell, Marks, Moves, Tag};
+use crate::store::{Cell, Marks, Moves};
 use crate::stream::Position;
 use crate::term::EndKind;
 
@@ -69,15 +69,17 @@ impl Machine {
         let nursery = self.world.nursery();
         let whole = whole || self.old < nursery / 8 || self.old >= self.rare().full_collection_at;
         let floor = if whole { 0 } else { self.old };
-        let remembered = self.remembered(floor);
+        let remembered = self.changed_below(floor);
+        self.drop_needless_changes();
         let (frames, mut marks, mut reach) = self.mark_frames(floor);
-        let mut roots = Vec::new();
-        self.each_other_root(&remembered, |root| roots.push(*root));
+        let mut roots: Vec<Cell> = remembered.iter().map(|&index| self.heap.load(index)).collect();
+        roots.extend(self.trail.iter().filter(|change| !change.is_binding()).map(|change| change.old));
+        self.each_other_root(|root| roots.push(*root));
         roots.into_iter().for_each(|root| marks.mark(&self.heap, root, &mut |cell| reach.note(cell, 0)));
 
-        self.tidy_trail(&marks);
+        self.retain_changes(|change, _| marks.is_live(change.index));
         self.sweep_ends(&mut reach, whole);
-        self.tidy_undo(&marks, &reach);
+        self.tidy_undo(&reach);
         let moves = marks.compact(&mut self.heap);
         self.forward(&moves, &frames, &remembered);
 
@@ -98,21 +100,6 @@ impl Machine {
         self.counts.collections += 1;
     }
 
-    /// The old cells that may point to young ones, each once.
-    fn remembered(&self, floor: usize) -> Vec<usize> {
-        let mut cells: Vec<usize> = self.trail.iter().copied().filter(|&index| index < floor).collect();
-        let trailed = cells.len();
-        cells.extend(self.rare.iter().flat_map(|rare| &rare.undo).filter_map(|(_, undo)| match *undo {
-            Undo::Overwritten { index, .. } if index < floor => Some(index),
-            _ => None,
-        }));
-        if cells.len() > trailed {
-            cells.sort_unstable();
-            cells.dedup();
-        }
-        cells
-    }
-
     /// Marks from the frames of each choice point, oldest first, and then from the current ones.
     fn mark_frames(&self, floor: usize) -> (FrameSet, Marks, Reach) {
         let mut frames = FrameSet::new(self.stack_top());
@@ -129,12 +116,12 @@ impl Machine {
         (frames, marks, reach)
     }
 
-    fn each_other_root(&mut self, remembered: &[usize], mut visit: impl FnMut(&mut Cell)) {
-        remembered.iter().for_each(|&index| visit(&mut self.heap.cells_mut()[index]));
+    /// The roots that are neither in frames nor in the trail.
+    fn each_other_root(&mut self, mut visit: impl FnMut(&mut Cell)) {
         let Some(rare) = &mut self.rare else { return };
         rare.variables.iter_mut().for_each(&mut visit);
         for (_, undo) in &mut rare.undo {
-            if let Undo::Overwritten { old, .. } | Undo::Variables(Some(old)) = undo {
+            if let Undo::Variables(Some(old)) = undo {
                 visit(old);
             }
         }
@@ -143,27 +130,6 @@ impl Machine {
                 visit(goal);
             }
         }
-    }
-
-    /// Keeps only the live variables that are older than the choice point that they were trailed for.
-    fn tidy_trail(&mut self, marks: &Marks) {
-        let (mut read, mut kept, mut older_than) = (0, 0, 0);
-        let mut keep_until = |trail: &mut Vec<usize>, end: usize, older_than: usize| {
-            for position in read..end {
-                let index = trail[position];
-                trail[kept] = index;
-                kept += usize::from(index < older_than && marks.is_live(index));
-            }
-            read = end;
-            kept
-        };
-        for choice in self.older_choices.iter_mut().chain([&mut self.choice]) {
-            choice.trail = keep_until(&mut self.trail, choice.trail, older_than);
-            older_than = choice.heap;
-        }
-        let end = self.trail.len();
-        let kept = keep_until(&mut self.trail, end, older_than);
-        self.trail.truncate(kept);
     }
 
     fn sweep_ends(&mut self, reach: &mut Reach, whole: bool) {
@@ -192,16 +158,15 @@ impl Machine {
     }
 
     /// Keeps only the entries that backtracking to some choice point needs.
-    fn tidy_undo(&mut self, marks: &Marks, reach: &Reach) {
+    fn tidy_undo(&mut self, reach: &Reach) {
         let Some(rare) = &mut self.rare else { return };
         let mut choices = self.older_choices.iter().chain([&self.choice]).peekable();
-        let (mut serial, mut older_than) = (0, 0);
+        let mut serial = 0;
         let mut saved_for = vec![0; self.ends.exits.len()];
         let mut variables_saved_for = 0;
-        let mut overwritten_for = rustc_hash::FxHashSet::default();
         rare.undo.retain(|(stamp, undo)| {
             while let Some(choice) = choices.next_if(|choice| choice.serial <= *stamp) {
-                (serial, older_than) = (choice.serial, choice.heap);
+                serial = choice.serial;
             }
             serial != 0
                 && match *undo {
@@ -210,9 +175,6 @@ impl Machine {
                             && std::mem::replace(&mut saved_for[exit], serial) != serial
                     }
                     Undo::Opened(end) | Undo::Released(end) => reach.of(end) != NEVER,
-                    Undo::Overwritten { index, .. } => {
-                        index < older_than && marks.is_live(index) && overwritten_for.insert((index, serial))
-                    }
                     Undo::Variables(_) => std::mem::replace(&mut variables_saved_for, serial) != serial,
                 }
         });
@@ -225,15 +187,13 @@ impl Machine {
             let slots = self.slots(frame);
             self.stack[slots].iter_mut().for_each(|slot| *slot = moves.forward(*slot));
         }
-        self.each_other_root(remembered, |root| *root = moves.forward(*root));
-        self.trail.iter_mut().for_each(|index| *index = moves.index(*index));
+        remembered.iter().for_each(|&index| self.heap.store(index, moves.forward(self.heap.load(index))));
+        for change in &mut self.trail {
+            (change.index, change.old) = (moves.index(change.index), moves.forward(change.old));
+        }
+        self.each_other_root(|root| *root = moves.forward(*root));
         for choice in self.older_choices.iter_mut().chain([&mut self.choice]) {
             choice.heap = moves.index(choice.heap);
-        }
-        for (_, undo) in self.rare.iter_mut().flat_map(|rare| &mut rare.undo) {
-            if let Undo::Overwritten { index, .. } = undo {
-                *index = moves.forward(Cell::pointer(Tag::Ref, *index)).index();
-            }
         }
     }
 }

@@ -22,6 +22,7 @@ mod solutions;
 mod split;
 mod stop;
 mod streams;
+mod trail;
 mod unify;
 mod world;
 
@@ -42,6 +43,7 @@ use crate::store::{Cell, Heap, Packet};
 use backtrack::{Choice, Undo, Watch};
 pub(crate) use ends::{Dropped, Ends};
 use pc::Pc;
+use trail::Change;
 
 /// What a stopped machine does first when it is run again.
 enum Next {
@@ -68,10 +70,9 @@ pub(crate) struct Machine {
     older_choices: Vec<Choice>,
     /// The serial number of the last choice point made.
     clock: u64,
-    /// Variables below this index are trailed when they are bound.
+    /// Changes to the cells below this index are trailed.
     boundary: usize,
-    /// The bound variables that backtracking resets.
-    trail: Vec<usize>,
+    trail: Vec<Change>,
     /// The [`Machine::clock`] at the last entry in `rare.undo`.
     last_undo: u64,
     /// The serial number of the last entry in `rare.watches`.
@@ -244,7 +245,7 @@ impl Machine {
 
     /// Roughly the cells that a copy or a collection must go through.
     pub fn size(&self) -> usize {
-        self.heap.len() + self.stack_top() + self.trail.len() + 4 * self.older_choices.len()
+        self.heap.len() + self.stack_top() + Change::CELLS * self.trail.len() + 4 * self.older_choices.len()
     }
 
     /// Counts the machine's memory against the run's budget.

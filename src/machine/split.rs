@@ -4,10 +4,10 @@
 //! as long as it can. Frames hold only what is live, so a scan of them finds exactly the cuts still to come.
 
 use super::Machine;
-use super::backtrack::{Choice, Undo};
+use super::backtrack::Choice;
 use super::collect::FrameSet;
 use super::solutions::Bag;
-use crate::store::{Cell, Special, Tag};
+use crate::store::{Cell, Heap, Special};
 
 impl Machine {
     /// The oldest choice point that can be given away together with those before it.
@@ -45,10 +45,7 @@ impl Machine {
     /// A machine that runs the oldest alternatives, which this one then lacks. This one must have been flushed.
     pub fn split(&mut self) -> Option<Machine> {
         let point = self.split_point(self.floor())?;
-        let mut branch = self.copy(point.heap, point.frame);
-        for &index in self.trail[point.trail..].iter().filter(|&&index| index < point.heap) {
-            branch.heap.store(index, Cell::pointer(Tag::Ref, index));
-        }
+        let mut branch = self.copy(self.heap_at(&point), point.frame);
         branch.trail = self.trail[..point.trail].to_vec();
         branch.ends = self.ends.share(point.serial);
 
@@ -60,8 +57,7 @@ impl Machine {
 
         if let Some(rare) = &mut self.rare {
             let copy = branch.rare();
-            let is_there = |undo: &Undo| !matches!(*undo, Undo::Overwritten { index, .. } if index >= point.heap);
-            copy.undo = rare.undo.iter().filter(|(_, undo)| is_there(undo)).cloned().collect();
+            copy.undo = rare.undo.clone();
             copy.variables = rare.variables;
             copy.outer_barriers = rare.outer_barriers;
             copy.bags = (rare.outer_barriers != 0).then(Bag::default).into_iter().collect();
@@ -70,7 +66,7 @@ impl Machine {
             branch.note_log_ends();
             self.note_log_ends();
         }
-        // At once, because until then the branch's logs name cells that it lacks.
+        // At once, because until then the branch's undo log names cells that it lacks.
         branch.backtrack();
         Some(branch)
     }
@@ -81,7 +77,7 @@ impl Machine {
         let bags = &self.rare.as_ref()?.bags;
         let level = bags.iter().position(|bag| bag.pure && self.split_point(bag.serial).is_some())?;
         let floor = bags[level].serial;
-        let mut search = self.copy(self.heap.len(), self.stack_top());
+        let mut search = self.copy(self.heap.copy_prefix(self.heap.len()), self.stack_top());
         search.frame = self.frame;
         search.trail = self.trail.clone();
 
@@ -96,8 +92,6 @@ impl Machine {
         copy.outer_barriers = floor;
         copy.bags = [Bag::default()].into_iter().chain(rare.bags.drain(level + 1..)).collect();
         copy.watches = rare.watches.split_off(rare.watches.partition_point(|(serial, _)| *serial <= floor));
-        // The undo log stays behind, and with it the record of old cells that point to young ones.
-        search.old = 0;
         search.note_log_ends();
         self.note_log_ends();
         Some(search)
@@ -108,15 +102,15 @@ impl Machine {
         self.rare.as_ref()?.bags.iter().find(|bag| bag.pure).map(|bag| bag.serial)
     }
 
-    /// A machine with the start of this one's heap and stack, and nothing else.
-    fn copy(&self, heap: usize, stack: usize) -> Machine {
-        let mut copy = Machine::with_heap(self.heap.copy_prefix(heap), self.world.clone());
+    /// A machine with `heap`, which is the start of this one's, the start of its stack, and nothing else.
+    fn copy(&self, heap: Heap, stack: usize) -> Machine {
+        let mut copy = Machine::with_heap(heap, self.world.clone());
         copy.stack = self.stack[..stack].to_vec();
         copy.frame = stack;
         copy.clock = self.clock;
         copy.site = self.site;
-        copy.old = self.old.min(heap);
-        copy.collect_at = heap + self.world.nursery().max(stack);
+        copy.old = self.old.min(copy.heap.len());
+        copy.collect_at = copy.heap.len() + self.world.nursery().max(stack);
         copy
     }
 

@@ -8,16 +8,6 @@ use crate::compile::Reg;
 use crate::store::{Cell, Functor, Revisits, Tag, append};
 
 impl Machine {
-    /// Binds an unbound variable to a term that is not an end.
-    #[inline(always)]
-    pub fn bind(&mut self, variable: Cell, value: Cell) {
-        let index = variable.index();
-        self.heap.store(index, value);
-        if index < self.boundary {
-            self.trail.push(index);
-        }
-    }
-
     /// After a failure some bindings may remain, which backtracking undoes.
     #[inline(always)]
     pub fn unify(&mut self, left: Cell, right: Cell) -> bool {
@@ -93,25 +83,6 @@ impl Machine {
                 }
             }
         }
-    }
-
-    /// Runs `attempt`, and undoes the bindings that it made unless it returns true.
-    pub fn tentatively(&mut self, attempt: impl FnOnce(&mut Machine) -> bool) -> bool {
-        let (boundary, trail) = (self.boundary, self.trail.len());
-        self.boundary = usize::MAX;
-        let keep = attempt(self);
-        self.boundary = boundary;
-        if keep {
-            let mut kept = trail;
-            for index in trail..self.trail.len() {
-                self.trail[kept] = self.trail[index];
-                kept += usize::from(self.trail[index] < boundary);
-            }
-            self.trail.truncate(kept);
-        } else {
-            self.unbind(trail);
-        }
-        keep
     }
 
     /// Whether the terms would unify. Binds nothing.
