@@ -12,10 +12,9 @@ use tokio::time::Sleep;
 
 use super::ends::{Connection, Outlet};
 use super::host::{DISPATCH, Host};
-use super::program::Terms;
-use super::query::Prepared;
-use super::run::Plan;
-use super::session::Workspace;
+use super::plan::{Plan, Workspace};
+use super::prepared::Prepared;
+use super::terms::Terms;
 use super::{Answer, Error, ErrorKind, Event, Limit, Limits, Result, Standard, Stats, report};
 use crate::runtime::{self, Ending, HostEnd, Launch, Settings};
 use crate::store::Budget;

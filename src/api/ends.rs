@@ -6,11 +6,11 @@ use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use futures_core::Stream;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::task::coop;
 
+use super::mapped::mapped;
 use super::{Error, ErrorKind, Limit, Limits, Result};
 use crate::Term;
 use crate::runtime::{self, Ending, HostInput};
@@ -39,24 +39,6 @@ fn same<T: 'static, U: 'static>(value: T) -> Result<U, T> {
 
 pub(super) fn to_element<T: Serialize + 'static>(item: T) -> Result<Term, String> {
     same(item).or_else(|item| Term::from_serde(&item)).map_err(|error| error.to_string())
-}
-
-pub(super) fn mapped<S, T>(items: S, convert: fn(S::Item) -> T) -> Pin<Box<dyn Stream<Item = T> + Send>>
-where
-    S: Stream + Send + 'static,
-    T: 'static,
-{
-    struct Mapped<S: Stream, T>(Pin<Box<S>>, fn(S::Item) -> T);
-
-    impl<S: Stream, T> Stream for Mapped<S, T> {
-        type Item = T;
-
-        fn poll_next(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Option<T>> {
-            self.0.as_mut().poll_next(context).map(|item| item.map(self.1))
-        }
-    }
-
-    Box::pin(Mapped(Box::pin(items), convert))
 }
 
 pub(super) fn empty_input() -> Connection {

@@ -3,12 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::host::Predicates;
-use super::query::Prepared;
-use super::{Builder, Grants, Limits, Query, Result, Session, Stats};
+use super::loaded::Loaded;
+use super::prepared::Prepared;
+use super::terms::Terms;
+use super::{Query, Result, Session};
 use crate::Diagnostic;
-use crate::compile::{Image, Scope, Target};
-use crate::state::State;
+use crate::compile::{Scope, Target};
 use crate::store::Functor;
 
 /// Rules, compiled once and shared by any number of runs on any threads. Cloning it is cheap.
@@ -25,56 +25,20 @@ use crate::store::Functor;
 /// # Ok::<(), spl::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Program(pub(super) Arc<Contents>);
-
-pub(super) struct Contents {
-    pub image: Arc<Image>,
-    pub state: Arc<State>,
-    pub terms: Arc<Terms>,
-    pub initializations: Vec<Arc<Prepared>>,
-    pub queries: Vec<Arc<Prepared>>,
-    pub warnings: Vec<Diagnostic>,
-    /// What loading used.
-    pub spent: Stats,
-}
-
-/// The terms on which the host runs a program.
-#[derive(Default)]
-pub(super) struct Terms {
-    pub limits: Limits,
-    pub grants: Grants,
-    pub width: Option<usize>,
-    pub schedule: super::Schedule,
-    pub observer: Option<super::observe::Observer>,
-    pub shake: Option<u64>,
-    /// `None` if it has none.
-    pub predicates: Option<Arc<Predicates>>,
-}
+pub struct Program(pub(super) Arc<Loaded>);
 
 impl Program {
-    /// Loads SPL text with the default [`Limits`] and no [`Grants`]. Diagnostics call it `program`.
-    ///
-    /// This blocks while it loads; [`Builder::build`] does not.
-    pub fn new(text: impl Into<String>) -> Result<Program> {
-        Program::builder().source("program", text).build_blocking()
-    }
-
-    /// Starts a program of several sources, or with limits, grants or host predicates.
-    pub fn builder() -> Builder {
-        Builder::default()
-    }
-
     /// Prepares a goal, written in SPL with the program's operators. Its full stop may be left out.
     ///
     /// If the program's first source is KL1 or Concurrent Prolog, so is a goal that names no end of a stream.
     pub fn query(&self, goal: &str) -> Result<Query> {
         let prepared = Prepared::parse(goal, &self.0.image, &self.0.state, None)?;
-        Ok(Query { program: self.clone(), session: None, prepared })
+        Ok(Query { program: self.0.clone(), session: None, prepared })
     }
 
     /// Starts a series of runs in which each sees what the earlier ones changed.
     pub fn session(&self) -> Session {
-        Session::new(self)
+        Session::new(&self.0)
     }
 
     /// What loading found suspicious.
@@ -93,7 +57,7 @@ impl Program {
     }
 
     fn goals(&self, goals: &[Arc<Prepared>]) -> Vec<Query> {
-        goals.iter().map(|goal| Query { program: self.clone(), session: None, prepared: goal.clone() }).collect()
+        goals.iter().map(|goal| Query { program: self.0.clone(), session: None, prepared: goal.clone() }).collect()
     }
 
     /// The first of `main(>In<, <Out>)`, `main(<Out>)` and `main` that the program defines with just those ends.
@@ -111,7 +75,7 @@ impl Program {
 
     /// Whether the program itself, rather than the library, defines a predicate.
     pub fn defines(&self, name: &str, arity: usize) -> bool {
-        let Contents { image, state, .. } = &*self.0;
+        let Loaded { image, state, .. } = &*self.0;
         let functor = image.symbols.find(name).filter(|_| arity <= crate::compile::MAX_ARITY);
         functor.map(|name| Functor::new(name, arity)).is_some_and(|functor| {
             image.own_definition(Scope::Program, functor).is_some()

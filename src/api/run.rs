@@ -1,6 +1,5 @@
 //! Setting up one run of a query.
 
-use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
@@ -10,70 +9,11 @@ use serde::de::DeserializeOwned;
 
 use super::driver::Driver;
 use super::ends::{self, Connection};
-use super::program::Terms;
-use super::query::Prepared;
-use super::session::Workspace;
+use super::mapped::mapped;
+use super::plan::Plan;
 use super::{Answer, Answers, Elements, Error, ErrorKind, Events, Limits, Result, Stats};
 use crate::Term;
-use crate::compile::Image;
-use crate::state::State;
 use crate::term::EndKind;
-
-/// All that is known of a run before it starts.
-pub(super) struct Plan {
-    pub prepared: Arc<Prepared>,
-    pub image: Arc<Image>,
-    /// The state that the run forks, unless it has a workspace.
-    pub state: Arc<State>,
-    pub terms: Arc<Terms>,
-    pub workspace: Option<Workspace>,
-    pub bindings: Vec<(usize, Term)>,
-    /// One for each of the host's ends.
-    pub ends: Vec<Option<Connection>>,
-    pub data: Vec<Arc<dyn Any + Send + Sync>>,
-    pub limits: Option<Limits>,
-    pub width: Option<usize>,
-    pub once: bool,
-    pub on_demand: bool,
-    /// Whether the host must stay free to take output, even during a long built-in in the first slice.
-    pub starts_on_worker: bool,
-    /// The first mistake in setting it up.
-    pub mistake: Option<Error>,
-}
-
-impl Plan {
-    pub fn new(
-        prepared: &Arc<Prepared>,
-        image: &Arc<Image>,
-        state: &Arc<State>,
-        terms: &Arc<Terms>,
-        workspace: Option<Workspace>,
-    ) -> Plan {
-        Plan {
-            prepared: prepared.clone(),
-            image: image.clone(),
-            state: state.clone(),
-            terms: terms.clone(),
-            workspace,
-            bindings: Vec::new(),
-            ends: prepared.ends.iter().map(|_| None).collect(),
-            data: Vec::new(),
-            limits: None,
-            width: terms.width,
-            once: false,
-            on_demand: false,
-            starts_on_worker: false,
-            mistake: None,
-        }
-    }
-
-    /// Sends the elements of each entrance that is not connected through the outbox.
-    pub fn connect_ports(&mut self) {
-        let ends = self.ends.iter_mut().zip(&self.prepared.ends);
-        ends.filter(|(_, end)| end.1 == EndKind::Entrance)
-            .for_each(|(slot, _)| _ = slot.get_or_insert(Connection::Port));
-    }
-}
 
 /// One run of a [`Query`](crate::Query), being set up.
 ///
@@ -116,7 +56,7 @@ impl Run {
     /// Feeds the exit `>name<` from a stream, such as an [`async_channel::Receiver`]. It is polled only a buffer's
     /// length ahead of the program, and dropped once the program has no more use for it.
     pub fn input<T: Serialize + 'static>(self, name: &str, items: impl Stream<Item = T> + Send + 'static) -> Run {
-        self.connect(name, EndKind::Exit, Connection::Input(ends::mapped(items, ends::to_element)))
+        self.connect(name, EndKind::Exit, Connection::Input(mapped(items, ends::to_element)))
     }
 
     /// Like [`Run::input`], for a stream that can fail. The first `Err` ends it: a goal that reads that far throws
@@ -127,7 +67,7 @@ impl Run {
         E: fmt::Display + 'static,
     {
         let convert = |item: Result<T, E>| ends::to_element(item.map_err(|error| error.to_string())?);
-        self.connect(name, EndKind::Exit, Connection::Input(ends::mapped(items, convert)))
+        self.connect(name, EndKind::Exit, Connection::Input(mapped(items, convert)))
     }
 
     /// Sends the elements of the entrance `<name>` into a channel, and drops `sender` after the last.

@@ -6,20 +6,12 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::format::{Encoder, Format};
-use super::query::Prepared;
-use super::{Program, Query, Result, Stats};
+use super::loaded::Loaded;
+use super::plan::Workspace;
+use super::prepared::Prepared;
+use super::{Query, Result, Stats};
 use crate::compile::Scope;
-use crate::state::State;
-use crate::store::{Budget, Symbols};
-
-/// What runs share when they share a state.
-#[derive(Clone)]
-pub(super) struct Workspace {
-    pub state: Arc<State>,
-    pub symbols: Arc<Symbols>,
-    pub budget: Arc<Budget>,
-    pub spent: Arc<Mutex<Stats>>,
-}
+use crate::store::Budget;
 
 /// Runs that share their clauses, flags, operators, global variables and open files. A clone is the same session.
 ///
@@ -36,30 +28,29 @@ pub(super) struct Workspace {
 /// ```
 #[derive(Clone)]
 pub struct Session {
-    program: Program,
+    program: Arc<Loaded>,
     workspace: Workspace,
 }
 
 impl Session {
-    pub(super) fn new(program: &Program) -> Session {
-        let loaded = &*program.0;
+    pub(super) fn new(loaded: &Arc<Loaded>) -> Session {
         let budget = Budget::new(loaded.terms.limits.memory);
         let state = Arc::new(loaded.state.fork(loaded.terms.grants.inner.clone(), &budget));
         state.adopt_files(&loaded.state);
         let (symbols, spent) = (Arc::new(loaded.image.symbols.fork()), Arc::new(Mutex::new(loaded.spent)));
-        Session { program: program.clone(), workspace: Workspace { state, symbols, budget, spent } }
+        Session { program: loaded.clone(), workspace: Workspace { state, symbols, budget, spent } }
     }
 
     /// Prepares a goal whose runs belong to this session. It is read with the operators now in force.
     pub fn query(&self, goal: &str) -> Result<Query> {
         let Workspace { state, symbols, .. } = &self.workspace;
-        Ok(self.own(Prepared::parse(goal, &self.program.0.image, state, Some(symbols))?))
+        Ok(self.own(Prepared::parse(goal, &self.program.image, state, Some(symbols))?))
     }
 
     /// The same goal, prepared so that its runs belong to this session.
     pub fn adopt(&self, query: &Query) -> Result<Query> {
         let goal = query.prepared.goal.clone();
-        Ok(self.own(Prepared::compile(goal, &self.program.0.image, Some(&self.workspace.symbols))?))
+        Ok(self.own(Prepared::compile(goal, &self.program.image, Some(&self.workspace.symbols))?))
     }
 
     fn own(&self, prepared: Arc<Prepared>) -> Query {
@@ -73,7 +64,7 @@ impl Session {
 
     /// The name and arity of each predicate that a goal can now call, sorted.
     pub fn predicates(&self) -> Vec<(String, usize)> {
-        let (image, Workspace { state, symbols, .. }) = (&self.program.0.image, &self.workspace);
+        let (image, Workspace { state, symbols, .. }) = (&self.program.image, &self.workspace);
         let functors = [image.names(Scope::Program), image.names(Scope::Library), state.database.functors()].concat();
         let mut names: Vec<_> = functors.iter().map(|it| (symbols.text(it.name()).to_owned(), it.arity())).collect();
         names.sort_unstable();

@@ -4,27 +4,13 @@ use std::fmt;
 use std::future::poll_fn;
 use std::marker::PhantomData;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use futures_core::Stream;
 use serde::de::DeserializeOwned;
 
 use super::driver::Driver;
-use super::{Answer, Blocking, Result, Standard, Stats};
-use crate::Term;
-
-/// Something that a run sent to its host.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Event {
-    /// An answer to the query.
-    Answer(Answer),
-    /// An element, after the name of its stream.
-    Element(Arc<str>, Term),
-    /// Bytes for a standard stream. One output call of the program's is never split between events.
-    Text(Standard, Vec<u8>),
-}
+use super::{Answer, Blocking, Event, Result, Stats};
 
 /// The answers of a run; see [`Run::answers`](crate::Run::answers). An error is the last item. Dropping it cancels
 /// the run.

@@ -8,9 +8,6 @@ use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use spl::format::{Csv, Encoding, Format, Separator};
 
-use crate::check::CheckArgs;
-use crate::observe::Views;
-
 const MAX_THREADS: u64 = 1024;
 
 const USAGE: &str = "\
@@ -94,6 +91,37 @@ pub struct RunArgs {
 
     #[command(flatten)]
     pub views: Views,
+}
+
+#[derive(Args)]
+pub struct CheckArgs {
+    /// Source files, loaded in order into one program
+    #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
+    pub files: Vec<PathBuf>,
+
+    /// Check each file as a program of its own
+    #[arg(long)]
+    pub each: bool,
+
+    /// End with status 1 if there are warnings
+    #[arg(long)]
+    pub strict: bool,
+
+    /// How to report
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    pub format: Style,
+
+    /// The encoding of source that is not Unicode, such as windows-1252 or shift_jis
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<Encoding>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Style {
+    /// With source lines, on standard error
+    Text,
+    /// One object a line, on standard output
+    Json,
 }
 
 #[derive(Args)]
@@ -201,6 +229,22 @@ pub struct Limits {
     pub max_memory: usize,
 }
 
+#[derive(Args)]
+#[command(next_help_heading = "Seeing it run")]
+pub struct Views {
+    /// Print each fork, split, insert, extraction, wait and close, with its process and place
+    #[arg(long)]
+    pub trace: bool,
+
+    /// Draw the network of processes, as FILE.svg or FILE.dot
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub graph: Option<PathBuf>,
+
+    /// When done, print time and inferences per predicate
+    #[arg(long)]
+    pub profile: bool,
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 enum InputFormat {
     /// Each line is a string
@@ -242,6 +286,12 @@ impl Cli {
                 Command::Run(RunArgs { files, goal, arguments: words.collect(), options, views })
             }
         }
+    }
+}
+
+impl Views {
+    pub fn are_wanted(&self) -> bool {
+        self.trace || self.profile || self.graph.is_some()
     }
 }
 

@@ -1,44 +1,11 @@
 //! `spl check`: errors and warnings, without running anything.
 
-use std::path::PathBuf;
-
-use clap::{Args, ValueEnum, ValueHint};
-use spl::format::{Encoder, Encoding, Format};
+use spl::format::{Encoder, Format};
 use spl::{Builder, Diagnostic, Grants, Program, Severity, Term};
 
+use crate::args::{CheckArgs, Style};
 use crate::console::Console;
 use crate::stop::{FAILED, Stop, WRONG_USAGE};
-
-#[derive(Args)]
-pub struct CheckArgs {
-    /// Source files, loaded in order into one program
-    #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
-    files: Vec<PathBuf>,
-
-    /// Check each file as a program of its own
-    #[arg(long)]
-    each: bool,
-
-    /// End with status 1 if there are warnings
-    #[arg(long)]
-    strict: bool,
-
-    /// How to report
-    #[arg(long, value_name = "FORMAT", default_value = "text")]
-    format: Style,
-
-    /// The encoding of source that is not Unicode, such as windows-1252 or shift_jis
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<Encoding>,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Style {
-    /// With source lines, on standard error
-    Text,
-    /// One object a line, on standard output
-    Json,
-}
 
 pub fn check(args: &CheckArgs, console: &mut Console) -> Result<(), Stop> {
     let mut status = 0;

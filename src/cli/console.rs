@@ -1,8 +1,7 @@
 //! Standard output and standard error, and waiting for the program. All of it happens on the main thread.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
@@ -10,6 +9,7 @@ use std::time::{Duration, Instant};
 use spl::Stats;
 
 use crate::progress::Progress;
+use crate::stdio::{write_error, write_output};
 use crate::stop::Stop;
 use crate::{os, report};
 
@@ -17,9 +17,6 @@ use crate::{os, report};
 const BUFFER_BYTES: usize = 1 << 16;
 /// How often to look for a closed pipe, and to redraw the progress line.
 const TICK: Duration = Duration::from_millis(100);
-
-/// Counts the starts and the ends of writes to standard output, so it is odd during one.
-pub static WRITE_PHASE: AtomicU64 = AtomicU64::new(0);
 
 pub struct Console {
     buffer: Vec<u8>,
@@ -136,25 +133,4 @@ impl Console {
         }
         if os::is_output_closed() { Err(Stop::OutputClosed) } else { Ok(()) }
     }
-}
-
-/// Writes all the bytes to standard output, now.
-pub fn write_output(mut bytes: &[u8]) -> io::Result<()> {
-    WRITE_PHASE.fetch_add(1, Relaxed);
-    let mut result = Ok(());
-    while !bytes.is_empty() && result.is_ok() {
-        match os::write_output(bytes) {
-            Ok(0) => result = Err(io::ErrorKind::WriteZero.into()),
-            Ok(count) => bytes = &bytes[count..],
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => result = Err(error),
-        }
-    }
-    WRITE_PHASE.fetch_add(1, Relaxed);
-    result
-}
-
-/// If this fails, there is nowhere to say so.
-pub fn write_error(bytes: &[u8]) {
-    let _ = io::stderr().write_all(bytes);
 }

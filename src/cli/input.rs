@@ -3,11 +3,11 @@
 //! A thread of its own reads and decodes, a few batches ahead of the program. It starts when an element is first asked
 //! for, and no one waits for it to end.
 
-use std::io::{self, IsTerminal};
+use std::io;
 use std::panic::{self, AssertUnwindSafe};
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 use std::{thread, vec};
@@ -19,7 +19,7 @@ use spl::Term;
 use spl::format::Decoder;
 
 use crate::args::Options;
-use crate::os;
+use crate::{os, stdio};
 
 const READ_BYTES: usize = 1 << 16;
 const BATCH_ELEMENTS: usize = 1024;
@@ -28,14 +28,6 @@ const BATCHES_AHEAD: usize = 4;
 const GROWTH: usize = 8;
 
 type Batch = Result<Vec<Term>, String>;
-
-/// Whether some thread is waiting in a read of standard input.
-static IS_READING: AtomicBool = AtomicBool::new(false);
-
-/// Whether the program is waiting for the user to type.
-pub fn is_being_typed() -> bool {
-    IS_READING.load(Relaxed) && io::stdin().is_terminal()
-}
 
 /// Where the program's standard input comes from.
 #[derive(Clone)]
@@ -70,12 +62,7 @@ impl Source {
     /// Reads for the goal of that [number](Source::goal). 0 is the end of the input.
     fn read(&self, goal: u64, bytes: &mut [u8]) -> io::Result<usize> {
         match self {
-            Source::Standard => {
-                IS_READING.store(true, Relaxed);
-                let result = os::read_input(bytes);
-                IS_READING.store(false, Relaxed);
-                result
-            }
+            Source::Standard => stdio::read_input(bytes),
             Source::Keyboard(keyboard) => loop {
                 os::is_input_ready(Duration::from_millis(50));
                 let _reader = keyboard.take();

@@ -10,11 +10,11 @@ use spl::{Builder, Grants, Limits, Program, Standard};
 use tokio::runtime::Runtime;
 
 use crate::args::Options;
-use crate::console::{self, Console};
+use crate::console::Console;
 use crate::input::Source;
-use crate::interrupt;
 use crate::report::Problem;
 use crate::stop::Stop;
+use crate::{interrupt, stdio};
 
 /// Starts the workers, for the rest of the command's life, and makes them this thread's runtime.
 pub fn start_workers(options: &Options) -> Result<(), Stop> {
@@ -59,9 +59,9 @@ pub fn builder(files: &[PathBuf], arguments: &[OsString], options: &Options, inp
     let arguments = arguments.iter().map(|argument| argument.to_str().ok_or_else(|| not_text(argument)));
     let mut grants = Grants::default().files().environment().halt().argv(arguments.collect::<Result<Vec<_>, _>>()?);
     grants = grants.stdin(move || input.clone().next_bytes()).output(|stream, bytes| match stream {
-        Standard::Output => console::write_output(bytes),
+        Standard::Output => stdio::write_output(bytes),
         Standard::Error => {
-            console::write_error(bytes);
+            stdio::write_error(bytes);
             Ok(())
         }
     });

@@ -5,6 +5,7 @@
 
 mod args;
 mod check;
+mod conclude;
 mod console;
 mod figures;
 mod input;
@@ -18,6 +19,7 @@ mod progress;
 mod repl;
 mod report;
 mod run;
+mod stdio;
 mod stop;
 
 use std::panic::{self, AssertUnwindSafe};
@@ -33,7 +35,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     os::share_one_c_heap();
-    stop::record_panics();
+    conclude::record_panics();
     let command = Cli::parse().into_command();
     let mut console = Console::new();
     let result = panic::catch_unwind(AssertUnwindSafe(|| match command {
@@ -43,6 +45,6 @@ fn main() {
         Command::Completions { shell } => console.write(&manual::completions(shell)),
         Command::Man => console.write(&manual::man_page()),
     }));
-    let status = stop::conclude(result.unwrap_or(Err(Stop::Panicked)), &mut console);
+    let status = conclude::conclude(result.unwrap_or(Err(Stop::Panicked)), &mut console);
     os::exit(status)
 }

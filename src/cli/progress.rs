@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use spl::Stats;
 
-use crate::console::write_error;
 use crate::figures::{bytes, rounded};
+use crate::stdio::{is_being_typed, write_error};
 use crate::{os, report};
 
 const DELAY: Duration = Duration::from_secs(2);
@@ -35,7 +35,7 @@ impl Progress {
 
     /// There are no `stats` while the program loads.
     pub fn update(&mut self, now: Instant, stats: Option<Stats>) {
-        if now < self.hidden_until || self.is_line_taken || crate::input::is_being_typed() || os::is_in_background() {
+        if now < self.hidden_until || self.is_line_taken || is_being_typed() || os::is_in_background() {
             return self.erase();
         }
         let Some(Stats { inferences, processes, elements, peak_memory, .. }) = stats else { return };

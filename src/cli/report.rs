@@ -60,3 +60,8 @@ pub fn draw(diagnostic: &dyn Diagnostic) -> String {
         Err(_) => format!("{diagnostic}\n"),
     }
 }
+
+/// A file's name or a goal's text can hold anything, and neither a terminal nor XML can.
+pub fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
+}

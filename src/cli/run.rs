@@ -10,23 +10,24 @@ use spl::observe::Observer;
 use spl::{Builder, Program, Query};
 
 use crate::args::{Cli, RunArgs};
-use crate::console::{self, Console};
+use crate::console::Console;
 use crate::input::{Input, Source};
 use crate::interrupt::{self, Stops};
 use crate::job::Host;
+use crate::observe::Observation;
 use crate::progress::Progress;
 use crate::report::{self, Problem};
 use crate::stop::{LIMIT, Stop};
-use crate::{figures, load};
+use crate::{conclude, figures, load, stdio};
 
 pub fn run(args: &RunArgs, console: &mut Console) -> Result<(), Stop> {
     args.files.first().map_or(Ok(()), |file| refuse_misspelt_command(file))?;
-    let observation = args.views.start()?;
+    let observation = Observation::start(&args.views)?;
     let result = load_and_run(args, observation.as_ref().map(|it| it.observer.clone()), console);
     match (result, observation.map_or(Ok(()), |observation| observation.finish(console))) {
         (Ok(()) | Err(Stop::Enough | Stop::OutputClosed), Err(stop)) => Err(stop),
         (result, shown) => {
-            shown.unwrap_or_else(|stop| stop.explain(console));
+            shown.unwrap_or_else(|stop| conclude::explain(&stop, console));
             result
         }
     }
@@ -110,11 +111,11 @@ fn enforce_timeout(timeout: Duration) {
     let watch = move || {
         thread::sleep(timeout);
         loop {
-            let phase = console::WRITE_PHASE.load(Relaxed);
+            let phase = stdio::WRITE_PHASE.load(Relaxed);
             thread::sleep(GRACE);
-            if phase.is_multiple_of(2) && phase == console::WRITE_PHASE.load(Relaxed) {
+            if phase.is_multiple_of(2) && phase == stdio::WRITE_PHASE.load(Relaxed) {
                 let problem = Problem::new(format!("the time limit of {timeout:?} was reached"));
-                console::write_error(report::draw(&problem).as_bytes());
+                stdio::write_error(report::draw(&problem).as_bytes());
                 process::exit(LIMIT);
             }
         }

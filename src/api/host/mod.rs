@@ -67,7 +67,7 @@ impl Predicate {
         S: Stream<Item = Result<T, Exception>> + Send + 'static,
         T: Serialize + 'static,
     {
-        Predicate::new(function, |stream| Started::Searching(Mutex::new(super::ends::mapped(stream, reply))))
+        Predicate::new(function, |stream| Started::Searching(Mutex::new(super::mapped::mapped(stream, reply))))
     }
 }
 

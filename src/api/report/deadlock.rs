@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::places::{Places, Site};
 use super::{MOST_LABELS, list_rest};
 use crate::Diagnostic;
-use crate::api::query::Prepared;
+use crate::api::prepared::Prepared;
 use crate::api::{Error, ErrorKind};
 use crate::machine::World;
 use crate::runtime::{Awaited, Stuck};

@@ -7,7 +7,7 @@ mod uncaught;
 
 use tokio::task::JoinError;
 
-use super::query::Prepared;
+use super::prepared::Prepared;
 use super::{Error, ErrorKind, Limit, Limits};
 use crate::machine::Breakdown;
 use crate::runtime::{Ending, Run};

@@ -4,7 +4,7 @@ use super::ball::{Quoter, Wording};
 use super::places::{Places, Site};
 use super::{MOST_LABELS, list_rest};
 use crate::Diagnostic;
-use crate::api::query::Prepared;
+use crate::api::prepared::Prepared;
 use crate::api::{Error, ErrorKind};
 use crate::builtins::explain_uncaught;
 use crate::machine::{Thrown, World};

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use spl::observe::{Flow, Network, Stage, StageKind};
 
-use super::printable;
 use crate::figures::{duration, grouped};
+use crate::report::printable;
 
 /// A stage with no streams is left out if it has less than this share of the busy time.
 const MINOR: f64 = 0.25;

@@ -10,29 +10,14 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueHint};
 use spl::observe::{Network, Observer, Step};
 
-use crate::console::{self, Console};
-use crate::report::Problem;
+use crate::args::Views;
+use crate::console::Console;
+use crate::report::{Problem, printable};
+use crate::stdio;
 use crate::stop::Stop;
 use caption::Picture;
-
-#[derive(Args)]
-#[command(next_help_heading = "Seeing it run")]
-pub struct Views {
-    /// Print each fork, split, insert, extraction, wait and close, with its process and place
-    #[arg(long)]
-    pub trace: bool,
-
-    /// Draw the network of processes, as FILE.svg or FILE.dot
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    graph: Option<PathBuf>,
-
-    /// When done, print time and inferences per predicate
-    #[arg(long)]
-    profile: bool,
-}
 
 /// What is to be shown of a run once it is over.
 pub struct Observation {
@@ -47,29 +32,23 @@ struct Graph {
     draw: fn(&Picture) -> String,
 }
 
-impl Views {
-    pub fn are_wanted(&self) -> bool {
-        self.trace || self.profile || self.graph.is_some()
-    }
-
+impl Observation {
     /// `None` if there is nothing to see.
-    pub fn start(&self) -> Result<Option<Observation>, Stop> {
-        if !self.are_wanted() {
+    pub fn start(views: &Views) -> Result<Option<Observation>, Stop> {
+        if !views.are_wanted() {
             return Ok(None);
         }
         let mut observer = Observer::new();
-        if self.trace {
+        if views.trace {
             observer = observer.with_trace(print_step);
         }
-        if self.profile {
+        if views.profile {
             observer = observer.with_profile();
         }
-        let graph = self.graph.as_deref().map(Graph::create).transpose()?;
-        Ok(Some(Observation { observer, graph, profiles: self.profile }))
+        let graph = views.graph.as_deref().map(Graph::create).transpose()?;
+        Ok(Some(Observation { observer, graph, profiles: views.profile }))
     }
-}
 
-impl Observation {
     pub fn finish(self, console: &mut Console) -> Result<(), Stop> {
         if self.profiles {
             console.epilogue.insert_str(0, &profile::table(&self.observer.profile()));
@@ -109,10 +88,5 @@ impl Graph {
 fn print_step(Step { time, process, action, detail, place, .. }: &Step) {
     let (seconds, process) = (time.as_secs_f64(), format!("#{process}"));
     let line = format!("{seconds:.6}  {process:<5} {action:<8} {detail:<34} {}\n", printable(place));
-    console::write_error(line.as_bytes());
-}
-
-/// A file's name or a goal's text can hold anything, and neither a terminal nor XML can.
-fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "\u{fffd}")
+    stdio::write_error(line.as_bytes());
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use spl::observe::Cost;
 
-use super::printable;
 use crate::figures::{duration, grouped};
+use crate::report::printable;
 
 const MAX_ROWS: usize = 30;
 

@@ -17,7 +17,7 @@ use crate::input::{Input, Keyboard, Source};
 use crate::interrupt::{self, Stops};
 use crate::job::Host;
 use crate::stop::Stop;
-use crate::{load, run};
+use crate::{conclude, load, run};
 use goals::Goals;
 
 const BANNER: &str = concat!("SPL ", env!("CARGO_PKG_VERSION"), ". Type `help.` for help, and Ctrl-D to leave.\n");
@@ -170,7 +170,7 @@ impl Repl<'_> {
             _ => {
                 self.host.console.end_line()?;
                 self.host.console.flush()?;
-                stop.explain(self.host.console);
+                conclude::explain(&stop, self.host.console);
                 Ok(())
             }
         }
