@@ -60,9 +60,9 @@ impl Program {
         goals.iter().map(|goal| Query { program: self.0.clone(), session: None, prepared: goal.clone() }).collect()
     }
 
-    /// The first of `main(>In<, <Out>)`, `main(<Out>)` and `main` that the program defines with just those ends.
+    /// The first of `main(>In<, <Out>)`, `main(<Out>)`, `main` and `main(>In<)` that the program defines with just those ends.
     pub fn main(&self) -> Result<Option<Query>> {
-        let forms = [(2, "main(>In<, <Out>)"), (1, "main(<Out>)"), (0, "main")];
+        let forms = [(2, "main(>In<, <Out>)"), (1, "main(<Out>)"), (0, "main"), (1, "main(>In<)")];
         for (_, goal) in forms.into_iter().filter(|&(arity, _)| self.defines("main", arity)) {
             let query = self.query(goal)?;
             let target = self.0.image.target(Scope::Program, query.prepared.goal.parsed.term.as_ref(), 0);

@@ -1,7 +1,7 @@
 //! The `spl` command, a client of the library's public API.
 //!
 //! The program runs on tokio's workers. The main thread takes what it sends, encodes that and writes it, so a slow
-//! reader blocks no worker. Standard input and Ctrl-C each have a thread.
+//! reader blocks no worker. Input and signals each have a thread.
 
 mod args;
 mod check;
@@ -13,6 +13,7 @@ mod interrupt;
 mod job;
 mod load;
 mod manual;
+mod misplaced;
 mod observe;
 mod os;
 mod progress;

@@ -4,6 +4,9 @@ use std::io;
 
 pub use platform::*;
 
+/// The number of SIGINT.
+pub const CTRL_C: i32 = 2;
+
 /// Keeps glibc from setting up a heap for each new thread, which is slow, and of no use beside mimalloc.
 pub fn share_one_c_heap() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -99,6 +102,22 @@ mod platform {
         }
     }
 
+    /// Calls `handle` on a thread of its own for each SIGINT, SIGTERM and SIGHUP. Under `nohup` the last stays ignored.
+    pub fn on_signal(handle: impl Fn(i32) + Send + 'static) {
+        // SAFETY: all zeros are a valid `sigaction`, and with no new action the call only fills that one in.
+        let ignores_hang_up = unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+        };
+        let wanted = [libc::SIGINT, libc::SIGTERM].into_iter().chain((!ignores_hang_up).then_some(libc::SIGHUP));
+        let Ok(mut signals) = signal_hook::iterator::Signals::new(None::<i32>) else { return };
+        let control = signals.handle();
+        if std::thread::Builder::new().name("signals".into()).spawn(move || signals.forever().for_each(handle)).is_ok()
+        {
+            wanted.for_each(|signal| _ = control.add_signal(signal));
+        }
+    }
+
     /// Whether the shell is running this command in the background of standard error's terminal.
     pub fn is_in_background() -> bool {
         termios::tcgetpgrp(io::stderr()).is_ok_and(|group| group != rustix::process::getpgrp())
@@ -158,6 +177,10 @@ mod platform {
     }
 
     pub use std::process::exit;
+
+    pub fn on_signal(handle: impl Fn(i32) + Send + 'static) {
+        let _ = ctrlc::set_handler(move || handle(super::CTRL_C));
+    }
 
     pub fn is_in_background() -> bool {
         false

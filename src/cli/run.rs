@@ -18,10 +18,11 @@ use crate::observe::Observation;
 use crate::progress::Progress;
 use crate::report::{self, Problem};
 use crate::stop::{LIMIT, Stop};
-use crate::{conclude, figures, load, stdio};
+use crate::{conclude, figures, load, misplaced, stdio};
 
 pub fn run(args: &RunArgs, console: &mut Console) -> Result<(), Stop> {
     args.files.first().map_or(Ok(()), |file| refuse_misspelt_command(file))?;
+    misplaced::refuse_data(&args.files)?;
     let observation = Observation::start(&args.views)?;
     let result = load_and_run(args, observation.as_ref().map(|it| it.observer.clone()), console);
     match (result, observation.map_or(Ok(()), |observation| observation.finish(console))) {
@@ -41,7 +42,8 @@ fn load_and_run(args: &RunArgs, observer: Option<Observer>, console: &mut Consol
     load::start_workers(options)?;
 
     let builder = load::builder(files, arguments, options, Source::Standard)?;
-    let program = load::load(observer.into_iter().fold(builder, Builder::observer), console)?;
+    let program = load::load(observer.into_iter().fold(builder, Builder::observer), console);
+    let program = program.map_err(|stop| misplaced::explain(stop, files))?;
     let input = Input::new(Source::Standard, options);
     let lines_left = options.lines.unwrap_or(u64::MAX);
     let mut host = Host { options, console, session: program.session(), input, lines_left };
@@ -70,7 +72,7 @@ fn run_goals(program: &Program, goal: Option<&str>, host: &mut Host) -> Result<(
 
 fn main_of(program: &Program) -> Result<Query, Stop> {
     program.main()?.ok_or_else(|| {
-        let help = "give a goal with `-g`, or define `main`, `main(<Out>)` or `main(>In<, <Out>)`";
+        let help = "give a goal with `-g`, or define `main`, `main(>In<)`, `main(<Out>)` or `main(>In<, <Out>)`";
         Stop::Usage(Problem::new("there is nothing to run: no goal, and no `main`").help(help))
     })
 }

@@ -5,15 +5,14 @@ use std::io;
 use spl::ErrorKind;
 use spl::format::EncodeError;
 
-use crate::os;
 use crate::report::Problem;
+use crate::{interrupt, os};
 
 pub const FAILED: i32 = 1;
 pub const WRONG_USAGE: i32 = 2;
 const ERROR: i32 = 3;
 const DEADLOCK: i32 = 4;
 pub const LIMIT: i32 = 5;
-pub const INTERRUPTED: i32 = 130;
 
 /// For the man page.
 pub const STATUSES: &[(&str, &str)] = &[
@@ -23,7 +22,7 @@ pub const STATUSES: &[(&str, &str)] = &[
     ("3", "An uncaught error, bad standard input, or output that cannot be written"),
     ("4", "Deadlock"),
     ("5", "A limit was reached"),
-    ("130", "Interrupted"),
+    ("129, 130, 143", "Stopped by SIGHUP, Ctrl-C or SIGTERM"),
     ("N", "The program called halt(N)"),
 ];
 
@@ -63,7 +62,7 @@ impl Stop {
     pub fn status(&self) -> i32 {
         match self {
             Stop::Enough | Stop::OutputClosed => 0,
-            Stop::Interrupted => INTERRUPTED,
+            Stop::Interrupted => interrupt::status(),
             Stop::Reported(status) => *status,
             Stop::Usage(_) => WRONG_USAGE,
             Stop::Unfit(error) if error.is_too_long() => LIMIT,

@@ -164,7 +164,7 @@ impl Repl<'_> {
         let Err(stop) = result else { return Ok(()) };
         match &stop {
             // After the terminal's echo of `^C`.
-            Stop::Interrupted if self.keyboard.is_some() => self.host.console.write(b"\n% Interrupted\n"),
+            Stop::Interrupted if !interrupt::ends_command() => self.host.console.write(b"\n% Interrupted\n"),
             Stop::Interrupted | Stop::OutputClosed | Stop::System(_) => Err(stop),
             Stop::Program(error) if matches!(error.kind(), ErrorKind::Halt(_)) => Err(stop),
             _ => {
