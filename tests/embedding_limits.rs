@@ -100,3 +100,37 @@ async fn a_limit_ends_a_run_whose_host_stream_panics_as_it_is_dropped() {
     let error = error_of(program.query("number_from_host(_), repeat, fail").unwrap().run()).await;
     assert_eq!(error.kind(), ErrorKind::Limit(Limit::Inferences));
 }
+
+#[tokio::test]
+async fn overlapping_runs_of_a_session_share_one_budget() {
+    let limits = Limits::default();
+    // One run of each goal fits. It stays open until all have started, and then does its work.
+    for (goal, limits, limit) in [
+        ("forall(between(1, 10000, _), true)", limits.inferences(100_000), Limit::Inferences),
+        ("format(\"~*c\", [400, 0'x])", limits.output(1000), Limit::Output),
+        ("true", limits.processes(10), Limit::Processes),
+    ] {
+        let grants = Grants::default().output(|_, _| Ok(()));
+        let program = Program::builder().limits(limits).grants(grants).build().await.unwrap();
+        for (runs, expected) in [(1, None), (20, Some(ErrorKind::Limit(limit)))] {
+            let query = program.session().query(&format!(">Go< ? $eos, {goal}")).unwrap();
+            let (go, wait) = async_channel::bounded::<i32>(1);
+            let all = futures_util::future::join_all((0..runs).map(|_| query.run().input("Go", wait.clone()).finish()));
+            let (results, _) = tokio::join!(biased; all, async { tokio::task::yield_now().await; go.close() });
+            assert_eq!(results.into_iter().find_map(Result::err).map(|error| error.kind()), expected, "{goal}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_time_of_a_session_passes_while_any_run_does() {
+    let limits = Limits::default().time(Duration::from_secs(1));
+    let session = Program::builder().limits(limits).build().await.unwrap().session();
+    let first = session.query("sleep(1000)").unwrap().run().finish();
+    let second = async {
+        tokio::time::sleep(Duration::from_millis(900)).await;
+        session.query("sleep(0.8)").unwrap().run().finish().await
+    };
+    let (first, second) = tokio::join!(biased; first, second);
+    assert_eq!([first, second].map(|result| result.unwrap_err().kind()), [ErrorKind::Limit(Limit::Time); 2]);
+}

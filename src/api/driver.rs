@@ -41,6 +41,7 @@ struct Running {
     run: Arc<runtime::Run>,
     terms: Arc<Terms>,
     limits: Limits,
+    has_own_limits: bool,
     workspace: Option<Workspace>,
     /// What has been taken from the outbox, and not yet read.
     taken: VecDeque<Output>,
@@ -204,8 +205,8 @@ impl Running {
         settings.watch = terms.observer.as_ref().map(|observer| observer.watch(prepared.goal.place()));
         settings.lockstep = terms.schedule == super::Schedule::Lockstep;
         settings.lookahead = if plan.on_demand { 0 } else { settings.lookahead };
-        let spent = workspace.as_ref().filter(|_| limits.is_none()).map(|workspace| *workspace.spent.lock());
-        let limits = limits.unwrap_or(terms.limits);
+        let (has_own_limits, limits) = (limits.is_some(), limits.unwrap_or(terms.limits));
+        let shared_limits = workspace.as_ref().map(|workspace| workspace.account.enter(&limits));
         let (state, budget) = match &workspace {
             Some(workspace) => (state, workspace.budget.clone()),
             None => {
@@ -225,7 +226,7 @@ impl Running {
             state: Box::new(state),
             budget,
             settings,
-            limits: limits.after(&spent.unwrap_or_default()),
+            limits: shared_limits.filter(|_| !has_own_limits).unwrap_or_else(|| limits.for_one_run()),
             once: plan.once,
             span: tracing::debug_span!("run", goal = prepared.text()),
             start_here: !plan.starts_on_worker,
@@ -241,7 +242,17 @@ impl Running {
                 _ => kept = Some(outlet),
             }
         }
-        Ok(Running { run, terms, limits, workspace, taken: VecDeque::new(), forwarders, kept, timer: None })
+        Ok(Running {
+            run,
+            terms,
+            limits,
+            has_own_limits,
+            workspace,
+            taken: VecDeque::new(),
+            forwarders,
+            kept,
+            timer: None,
+        })
     }
 
     /// `None` once the run has ended and all that it sent has been read.
@@ -299,7 +310,7 @@ impl Drop for Running {
         self.forwarders.iter().for_each(JoinHandle::abort);
         tracing::debug!(parent: &self.run.span, ending = self.run.ending().map(report::name), stats = ?Stats::of(&self.run), "ended");
         if let Some(workspace) = &self.workspace {
-            workspace.spent.lock().add(&Stats::of(&self.run));
+            workspace.account.leave(&Stats::of(&self.run), self.has_own_limits);
         }
     }
 }

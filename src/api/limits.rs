@@ -60,14 +60,9 @@ impl Limits {
         Limits { output: Some(bytes), ..self }
     }
 
-    /// What is left of these limits.
-    pub(super) fn after(&self, spent: &Stats) -> runtime::Limits {
-        runtime::Limits {
-            time: self.time.map(|time| time.saturating_sub(spent.time)),
-            inferences: self.inferences.map(|count| count.saturating_sub(spent.inferences)),
-            processes: self.processes,
-            output: self.output.map(|bytes| bytes.saturating_sub(spent.output)),
-        }
+    pub(super) fn for_one_run(&self) -> runtime::Limits {
+        let Limits { time, inferences, processes, output, .. } = *self;
+        runtime::Limits { time, inferences, processes, output, pool: None }
     }
 }
 

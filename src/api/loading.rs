@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::account::Account;
 use super::driver::Driver;
 use super::format::Encoding;
 use super::host::{Predicate, Predicates};
@@ -118,11 +119,11 @@ impl Loading {
     pub async fn run(&mut self, directive: Goal) -> Result<()> {
         let (image, state, place) = (self.loader.image(), self.loader.state(), directive.place());
         let holders = || (Arc::strong_count(&image), Arc::strong_count(&state));
-        let (before, spent) = (holders(), Arc::new(parking_lot::Mutex::new(self.spent)));
+        let (before, account) = (holders(), Account::new(self.spent));
         let outcome = async {
             let prepared = Prepared::compile(directive, &image, Some(&image.symbols))?;
             let (symbols, budget) = (image.symbols.clone(), self.budget.clone());
-            let workspace = Workspace { state: state.clone(), symbols, budget, spent: spent.clone() };
+            let workspace = Workspace { state: state.clone(), symbols, budget, account: account.clone() };
             let mut plan = Plan::new(&prepared, &image, &state, &self.terms, Some(workspace));
             plan.once = true;
             plan.connect_ports();
@@ -131,7 +132,7 @@ impl Loading {
             poll_fn(|context| driver.poll_end(context)).await
         };
         let outcome = outcome.await;
-        self.spent = *spent.lock();
+        self.spent = account.stats();
         match outcome {
             Ok(()) => {}
             Err(error) if error.kind() == ErrorKind::Failed => {

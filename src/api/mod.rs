@@ -1,5 +1,6 @@
 //! The public API: programs, queries, runs, and what passes between them and their host.
 
+mod account;
 mod answer;
 mod blocking;
 mod builder;

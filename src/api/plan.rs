@@ -3,12 +3,11 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
+use super::account::Account;
 use super::ends::Connection;
 use super::prepared::Prepared;
 use super::terms::Terms;
-use super::{Error, Limits, Stats};
+use super::{Error, Limits};
 use crate::Term;
 use crate::compile::Image;
 use crate::state::State;
@@ -21,7 +20,7 @@ pub(super) struct Workspace {
     pub state: Arc<State>,
     pub symbols: Arc<Symbols>,
     pub budget: Arc<Budget>,
-    pub spent: Arc<Mutex<Stats>>,
+    pub account: Arc<Account>,
 }
 
 /// All that is known of a run before it starts.

@@ -3,8 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
+use super::account::Account;
 use super::format::{Encoder, Format};
 use super::loaded::Loaded;
 use super::plan::Workspace;
@@ -17,7 +16,7 @@ use crate::store::Budget;
 ///
 /// A session goes on from where loading stopped, so the program's [`Limits`](crate::Limits) bound loading and all
 /// the session's runs together. A run with [limits of its own](crate::Run::limits) counts from zero, except for memory.
-/// A run may use what was left when it started, so runs that overlap can together use more, except of memory.
+/// Runs that overlap draw on the same budget as they go, and the session's time passes while any of them runs.
 ///
 /// ```
 /// let session = spl::Program::new(":- dynamic seen/1.")?.session();
@@ -37,8 +36,8 @@ impl Session {
         let budget = Budget::new(loaded.terms.limits.memory);
         let state = Arc::new(loaded.state.fork(loaded.terms.grants.inner.clone(), &budget));
         state.adopt_files(&loaded.state);
-        let (symbols, spent) = (Arc::new(loaded.image.symbols.fork()), Arc::new(Mutex::new(loaded.spent)));
-        Session { program: loaded.clone(), workspace: Workspace { state, symbols, budget, spent } }
+        let (symbols, account) = (Arc::new(loaded.image.symbols.fork()), Account::new(loaded.spent));
+        Session { program: loaded.clone(), workspace: Workspace { state, symbols, budget, account } }
     }
 
     /// Prepares a goal whose runs belong to this session. It is read with the operators now in force.
@@ -74,7 +73,7 @@ impl Session {
 
     /// The sums over loading and the session's runs that have ended or been dropped.
     pub fn stats(&self) -> Stats {
-        *self.workspace.spent.lock()
+        self.workspace.account.stats()
     }
 }
 

@@ -22,5 +22,5 @@ mod waiting;
 
 pub(crate) use host::{HostEnd, HostInput};
 pub(crate) use run::{Ending, Launch, Limit, Run, Stats};
-pub(crate) use settings::{Limits, Settings};
+pub(crate) use settings::{Limits, Pool, Settings};
 pub(crate) use stall::{Awaited, Stuck};

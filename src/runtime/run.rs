@@ -162,6 +162,7 @@ impl Run {
     /// branches are gone.
     pub fn start(launch: Launch, handle: Handle) -> (Arc<Run>, Vec<Reader>) {
         let Launch { image, stored, query, bindings, ends, state, budget, settings, limits, once, .. } = launch;
+        let pooled_output = limits.pool.as_ref().map(|pool| pool.output.clone());
         let world = Arc::new(World {
             image,
             query: query.code.clone(),
@@ -169,7 +170,7 @@ impl Run {
             stored,
             symbols: if launch.shares_symbols { query.symbols.clone() } else { Arc::new(query.symbols.fork()) },
             budget,
-            outbox: Arc::new(Outbox::new(settings.lookahead, limits.output.unwrap_or(u64::MAX))),
+            outbox: Arc::new(Outbox::new(settings.lookahead, limits.output.unwrap_or(u64::MAX), pooled_output)),
             sizes: settings.sizes,
             max_nursery: settings.nursery,
             population: AtomicUsize::new(0),
@@ -289,6 +290,7 @@ impl Run {
         let population = members.processes.len();
         self.world.population.store(population, Relaxed);
         drop(members);
+        let population = self.limits.pool.as_ref().map_or(population, |pool| pool.processes.fetch_add(1, Relaxed) + 1);
         if self.limits.processes.is_some_and(|limit| population > limit) {
             self.end(Ending::Limit(Limit::Processes));
         }
@@ -302,6 +304,7 @@ impl Run {
         let is_over = essential && members.essential == 0;
         self.world.population.store(members.processes.len(), Relaxed);
         drop((members, process));
+        self.limits.pool.iter().for_each(|pool| _ = pool.processes.fetch_sub(1, Relaxed));
         if is_over {
             self.end(Ending::Success);
             self.world.outbox.finish();
@@ -343,7 +346,9 @@ impl Run {
     /// Adds what a machine has done to the run's counts, and ends the run if that is too much.
     pub(super) fn count(&self, machine: &mut Machine) {
         let counts = machine.take_counts();
-        let inferences = self.world.inferences.fetch_add(counts.inferences, Relaxed) + counts.inferences;
+        let add = |total: &AtomicU64| total.fetch_add(counts.inferences, Relaxed) + counts.inferences;
+        let own = add(&self.world.inferences);
+        let inferences = self.limits.pool.as_ref().map_or(own, |pool| add(&pool.inferences));
         for (counter, count) in
             [(&self.counters.elements, counts.elements), (&self.counters.collections, counts.collections)]
         {

@@ -1,6 +1,7 @@
 //! How a run is scheduled, and what it may use.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use super::observe::Watch;
@@ -86,4 +87,14 @@ pub(crate) struct Limits {
     pub processes: Option<usize>,
     /// Bytes of text, answers and elements through the outbox.
     pub output: Option<u64>,
+    /// If there is one, the last three bound it, and not the run's own counts.
+    pub pool: Option<Arc<Pool>>,
+}
+
+/// What the runs that share their limits have used together.
+#[derive(Debug, Default)]
+pub(crate) struct Pool {
+    pub inferences: AtomicU64,
+    pub processes: AtomicUsize,
+    pub output: Arc<AtomicU64>,
 }

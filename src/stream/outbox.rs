@@ -1,7 +1,8 @@
 //! All that a run sends to its host, in one queue, so that it arrives in the order it was sent.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::task::{Poll, Waker};
 
 use parking_lot::Mutex;
@@ -25,6 +26,8 @@ pub(crate) struct Outbox {
     capacity: usize,
     /// The bytes that the run may send. What would take it past this is counted, and dropped.
     pub limit: u64,
+    /// The bytes of all the runs that share the limit.
+    pooled: Option<Arc<AtomicU64>>,
     full: AtomicBool,
     queue: Mutex<Queue>,
 }
@@ -40,8 +43,8 @@ struct Queue {
 }
 
 impl Outbox {
-    pub fn new(capacity: usize, limit: u64) -> Outbox {
-        Outbox { capacity, limit, full: AtomicBool::new(false), queue: Mutex::default() }
+    pub fn new(capacity: usize, limit: u64, pooled: Option<Arc<AtomicU64>>) -> Outbox {
+        Outbox { capacity, limit, pooled, full: AtomicBool::new(false), queue: Mutex::default() }
     }
 
     /// Queues `output`, even if the outbox is full, without waking the host. False if it is past the limit.
@@ -78,7 +81,8 @@ impl Outbox {
 
     fn add_to_total(&self, queue: &mut Queue, bytes: usize) -> bool {
         queue.total_bytes += bytes as u64;
-        queue.total_bytes <= self.limit
+        let pooled = self.pooled.as_ref().map(|all| all.fetch_add(bytes as u64, Ordering::Relaxed) + bytes as u64);
+        pooled.unwrap_or(queue.total_bytes) <= self.limit
     }
 
     /// Counts bytes that reached the host by another way. False if they are past the limit.
