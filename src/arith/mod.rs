@@ -14,7 +14,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::store::{Cell, Fault, Functor, Heap, Number, Outcome, Tag};
 pub(crate) use function::Function;
-use operate::{binary, compare_numbers, constant, unary};
+use operate::{binary, constant, unary};
 
 /// The value of an expression.
 pub(crate) fn evaluate(heap: &mut Heap, expression: Cell) -> Outcome<Cell> {
@@ -47,7 +47,7 @@ pub(crate) fn compare(heap: &mut Heap, left: Cell, right: Cell) -> Outcome<Order
     if let (Some(left), Some(right)) = (heap.as_float(heap.deref(left)), heap.as_float(heap.deref(right))) {
         return Ok(float::compare(left, right));
     }
-    Ok(compare_numbers(&value(heap, left)?, &value(heap, right)?))
+    Ok(value(heap, left)?.compare(&value(heap, right)?))
 }
 
 /// The four basic operations on a float and a float or small integer, when nothing goes wrong.
@@ -142,7 +142,7 @@ fn leaf(heap: &mut Heap, term: Cell) -> Outcome<Number> {
             None => Err(Fault::wrong_type("evaluable", heap.named("/", &[term, Cell::ZERO]))),
         }
     } else {
-        heap.as_string(term).and_then(only_code).ok_or_else(|| Fault::wrong_type("evaluable", term))
+        Err(Fault::wrong_type("evaluable", term))
     }
 }
 

@@ -1,6 +1,5 @@
 //! One function on numbers: chooses between its integer and its float form.
 
-use std::cmp::Ordering;
 use std::f64::consts;
 use std::time::UNIX_EPOCH;
 
@@ -58,8 +57,8 @@ pub(super) fn binary(heap: &mut Heap, function: Function, left: Number, right: N
     let has_float = matches!(left, Number::Float(_)) || matches!(right, Number::Float(_));
     let has_large = matches!(left, Number::Big(_)) || matches!(right, Number::Big(_));
     let on_floats = match function {
-        Min => return Ok(if compare_numbers(&left, &right).is_le() { left } else { right }),
-        Max => return Ok(if compare_numbers(&left, &right).is_ge() { left } else { right }),
+        Min => return Ok(if left.compare(&right).is_le() { left } else { right }),
+        Max => return Ok(if left.compare(&right).is_ge() { left } else { right }),
         Divide if has_large && !has_float => {
             return float::ratio(integer(heap, left)?, integer(heap, right)?).map(Number::Float);
         }
@@ -72,25 +71,6 @@ pub(super) fn binary(heap: &mut Heap, function: Function, left: Number, right: N
     } else {
         let (left, right) = (integer(heap, left)?, integer(heap, right)?);
         integer::binary(heap, function, left, right).map(Number::from)
-    }
-}
-
-/// Compares by exact value: an integer is not rounded to a float first.
-pub(super) fn compare_numbers(left: &Number, right: &Number) -> Ordering {
-    match (left, right) {
-        (Number::Int(left), Number::Int(right)) => left.cmp(right),
-        (Number::Big(left), Number::Big(right)) => left.cmp(right),
-        (Number::Big(left), Number::Int(_)) => left.cmp(&IBig::ZERO),
-        (&Number::Float(left), &Number::Float(right)) => float::compare(left, right),
-        (&Number::Float(left), &Number::Int(right)) if right.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS => {
-            float::compare(left, right as f64)
-        }
-        // Only a float too large to have a fraction is anywhere near this integer.
-        (&Number::Float(left), _) => match float::to_integer(Function::Truncate, left) {
-            Ok(left) => compare_numbers(&left, right),
-            Err(_) => float::compare(left, 0.0),
-        },
-        _ => compare_numbers(right, left).reverse(),
     }
 }
 

@@ -29,7 +29,7 @@ table! { "Unification, comparison and types";
     Fixed Inline "==" ["@X", "@Y"] |machine, args| Ok(machine.heap.identical(args[0], args[1]).into());
     /// X and Y are not identical.
     Fixed Inline "\\==" ["@X", "@Y"] |machine, args| Ok((!machine.heap.identical(args[0], args[1])).into());
-    /// X comes before Y in the standard order: variables, floats, integers, atoms, strings, compounds.
+    /// X comes before Y in the standard order: variables, numbers by value, atoms, strings, compounds.
     Fixed Inline "@<" ["@X", "@Y"] |machine, args| in_order(machine, args, Ordering::is_lt);
     /// X does not come after Y in the standard order.
     Fixed Inline "@=<" ["@X", "@Y"] |machine, args| in_order(machine, args, Ordering::is_le);

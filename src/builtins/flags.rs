@@ -11,7 +11,8 @@ table! { "Flags and operators";
     /// Flag has Value. Besides those of `set_prolog_flag/2` there are `bounded`, `max_integer`, `min_integer`,
     /// `integer_rounding_function`, `max_arity`, `argv` and `dialect`.
     Fixed Effect "current_prolog_flag" ["?Flag", "?Value"] current_flag;
-    /// Sets `double_quotes`, `unknown`, `char_conversion` or `debug`.
+    /// Sets `double_quotes`, `unknown`, `char_conversion`, `debug` or `iso`. With `iso` set to `true`, the standard
+    /// order has all floats before all integers.
     Fixed Effect "set_prolog_flag" ["+Flag", "+Value"] set_flag;
     /// Makes an atom, or each in a list, an operator. Priority 0 removes it.
     Fixed Effect "op" ["+Priority", "+Type", "+Names"] op;
@@ -43,6 +44,7 @@ fn flags(machine: &mut Machine) -> Vec<(&'static str, Cell)> {
         ("unknown", heap.atom(unknown)),
         ("double_quotes", heap.atom(double_quotes_name(settings.syntax().double_quotes))),
         ("argv", heap.list(&argv)),
+        ("iso", heap.atom(if settings.iso { "true" } else { "false" })),
         ("dialect", heap.atom("spl")),
     ]
 }
@@ -71,6 +73,7 @@ fn set_flag(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let changed = machine.state().change_settings(|settings| match flag {
         "char_conversion" => Ok(switch.map(|is_on| settings.converts_characters = is_on)),
         "debug" => Ok(switch.map(|is_on| settings.debug = is_on)),
+        "iso" => Ok(word.parse().ok().map(|is_on| settings.iso = is_on)),
         "double_quotes" => Ok(parse_double_quotes(word).map(|meaning| settings.double_quotes = Some(meaning))),
         "unknown" => Ok(UNKNOWN.iter().find(|(name, _)| *name == word).map(|&(_, action)| settings.unknown = action)),
         "bounded" => fixed(matches!(word, "true" | "false")),

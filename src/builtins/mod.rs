@@ -17,6 +17,7 @@ pub(crate) mod grammar_rules;
 mod io;
 mod lists;
 mod numbers;
+mod objects;
 mod random;
 mod streams;
 mod system;
@@ -48,6 +49,7 @@ pub(crate) static TOPICS: &[&Topic] = &[
     &text::strings::TOPIC,
     &text::characters::TOPIC,
     &text::patterns::TOPIC,
+    &objects::TOPIC,
     &data::TOPIC,
     &random::TOPIC,
     &database::TOPIC,

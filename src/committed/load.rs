@@ -23,7 +23,7 @@ pub(super) fn read_clauses(
     dialect: Dialect,
     mut take: impl FnMut(Parsed) -> Result<(), Diagnostic>,
 ) -> Vec<Diagnostic> {
-    let (mut reader, syntax) = (Reader::new(&source.text), Syntax::new(dialect));
+    let (mut reader, syntax) = (Reader::new(&source.text), Syntax::new(dialect).for_code());
     let clauses = std::iter::from_fn(|| reader.next(&syntax));
     let taken = clauses.map(|read| read.map_err(|error| error.into_diagnostic(source)).and_then(&mut take));
     taken.filter_map(Result::err).take(MAX_ERRORS).collect()

@@ -168,7 +168,8 @@ impl Program {
         source: &Arc<Source>,
         dialect: Dialect,
     ) -> Result<(Program, PredicateId, Parsed), Vec<Diagnostic>> {
-        let goal = parse_goal(&source.text, &Syntax::new(dialect)).map_err(|it| vec![it.into_diagnostic(source)])?;
+        let goal = parse_goal(&source.text, &Syntax::new(dialect).for_code())
+            .map_err(|it| vec![it.into_diagnostic(source)])?;
         let mut program = self.clone();
         let id = match dialect {
             Dialect::Kl1 => kl1::add_goal(&mut program, symbols, &goal, source)?,

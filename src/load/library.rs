@@ -11,7 +11,7 @@ use super::library_files::FILES;
 use crate::builtins;
 use crate::compile::{Clause, Image, Options, Scope, Signature};
 use crate::store::{Atom, Functor, Symbols};
-use crate::syntax::{Diagnostic, Dialect, Parsed, Reader, Source, Syntax};
+use crate::syntax::{Diagnostic, Dialect, HAS_KEY, IS_OBJECT, Parsed, Reader, Source, Syntax};
 use crate::term::EndKind;
 
 pub(super) static LIBRARY: LazyLock<Library> = LazyLock::new(Library::read);
@@ -54,7 +54,7 @@ fn broken(error: impl std::fmt::Debug) -> ! {
 }
 
 pub(super) fn parse(source: &Arc<Source>, offset: usize) -> Parsed {
-    let read = Reader::resume(&source.text, offset).next(&Syntax::new(Dialect::Spl));
+    let read = Reader::resume(&source.text, offset).next(&Syntax::new(Dialect::Spl).for_code());
     let read =
         read.map_or(Err(Diagnostic::error("no clause")), |read| read.map_err(|error| error.into_diagnostic(source)));
     read.and_then(|parsed| grammar::expand(parsed, source)).unwrap_or_else(|error| broken(error))
@@ -63,8 +63,8 @@ pub(super) fn parse(source: &Arc<Source>, offset: usize) -> Parsed {
 impl Library {
     fn read() -> Library {
         let symbols = Symbols::loading();
-        // The translation of a grammar rule may name these.
-        ["phrase", "\\+"].into_iter().for_each(|name| _ = symbols.intern(name));
+        // The translation of a grammar rule or of a pattern may name these.
+        ["phrase", "\\+", HAS_KEY, IS_OBJECT].into_iter().for_each(|name| _ = symbols.intern(name));
         let names: Vec<Atom> = NAMES.split('\n').map(|name| symbols.intern(name)).collect();
         let sources: Vec<_> = FILES.iter().map(|&(name, text)| Arc::new(Source::new(name, text))).collect();
         let clause = |head: &Head| {

@@ -221,7 +221,7 @@ impl Loader {
     }
 
     fn read_to_directive(&mut self, reader: &mut Reader, source: &Arc<Source>) -> Option<Goal> {
-        let syntax = self.syntax.take().unwrap_or_else(|| self.state.settings().syntax());
+        let syntax = self.syntax.take().unwrap_or_else(|| self.state.settings().syntax().for_code());
         let directive = loop {
             let Some(read) = reader.next(&syntax).filter(|_| !self.must_stop()) else { break None };
             let goal = match read {
@@ -264,7 +264,7 @@ impl Loader {
             && self.first_directive_of_source()
             && !self.may_change_syntax
         {
-            self.foreseen = preview::syntax_error(&goal.source, offset, self.state.settings().syntax());
+            self.foreseen = preview::syntax_error(&goal.source, offset, self.state.settings().syntax().for_code());
         }
         (self.errors.is_empty() && self.foreseen.is_none()).then_some(goal)
     }

@@ -69,6 +69,7 @@ impl State {
         globals: Globals,
         settings: Arc<Settings>,
     ) -> State {
+        budget.set_iso_order(settings.iso);
         let (globals, settings) = (Mutex::new(globals), RwLock::new(settings));
         State { grants, database, globals, guest: None, settings, files: OnceLock::new(), budget: budget.clone() }
     }
@@ -78,7 +79,10 @@ impl State {
     }
 
     pub fn change_settings<T>(&self, change: impl FnOnce(&mut Settings) -> T) -> T {
-        change(Arc::make_mut(&mut self.settings.write()))
+        let mut settings = self.settings.write();
+        let result = change(Arc::make_mut(&mut settings));
+        self.budget.set_iso_order(settings.iso);
+        result
     }
 
     /// The operators now in force.
@@ -88,7 +92,7 @@ impl State {
 
     /// How a query reads: as SPL, with the program's operators.
     pub fn query_syntax(&self) -> Syntax {
-        self.settings.read().syntax_for(Dialect::Spl)
+        self.settings.read().syntax_for(Dialect::Spl).for_code()
     }
 
     pub fn files(&self) -> MutexGuard<'_, Files> {

@@ -23,6 +23,8 @@ pub(crate) struct Settings {
     pub conversions: BTreeMap<char, char>,
     pub converts_characters: bool,
     pub debug: bool,
+    /// Whether the standard order is ISO's, with all floats before all integers.
+    pub iso: bool,
     pub unknown: Unknown,
 }
 
@@ -35,6 +37,7 @@ impl Default for Settings {
             conversions: BTreeMap::new(),
             converts_characters: false,
             debug: false,
+            iso: false,
             unknown: Unknown::Error,
         }
     }
@@ -53,6 +56,7 @@ impl Settings {
             double_quotes: self.double_quotes.unwrap_or(plain.double_quotes),
             ops: self.ops.clone(),
             char_conversions: if self.converts_characters { self.conversions.clone() } else { plain.char_conversions },
+            is_code: false,
         }
     }
 

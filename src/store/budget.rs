@@ -1,7 +1,7 @@
 //! The memory that one run may use, and has used.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::{Dice, Fault, FaultKind, Outcome};
 
@@ -11,11 +11,24 @@ pub(crate) struct Budget {
     peak: AtomicUsize,
     /// Kept here because this is what all the heaps of one run share.
     pub(super) dice: Dice,
+    /// The run's flag `iso`, kept here for the same reason.
+    pub(super) iso_order: AtomicBool,
 }
 
 impl Budget {
     pub fn new(limit: usize) -> Arc<Budget> {
-        Arc::new(Budget { limit, used: AtomicUsize::new(0), peak: AtomicUsize::new(0), dice: Dice::default() })
+        Arc::new(Budget {
+            limit,
+            used: AtomicUsize::new(0),
+            peak: AtomicUsize::new(0),
+            dice: Dice::default(),
+            iso_order: AtomicBool::new(false),
+        })
+    }
+
+    /// Whether the run's standard order has all floats before all integers.
+    pub fn set_iso_order(&self, is_iso: bool) {
+        self.iso_order.store(is_iso, Relaxed);
     }
 
     /// The bytes that can still be taken.

@@ -1,8 +1,10 @@
-//! The standard order of terms: variables, floats, integers, atoms, strings, then compounds.
+//! The standard order of terms: variables, numbers, atoms, strings, then compounds.
+//!
+//! Numbers stand by value, and a float before an integer that equals it. Under the flag `iso`, all floats come first.
 
 use std::cmp::Ordering;
+use std::sync::atomic::Ordering::Relaxed;
 
-use dashu_int::IBig;
 use smallvec::SmallVec;
 
 use super::{Boxed, Cell, Heap, Number, Revisits, Tag};
@@ -10,8 +12,7 @@ use super::{Boxed, Cell, Heap, Number, Revisits, Tag};
 #[derive(PartialEq, Eq, PartialOrd, Ord, Clone, Copy)]
 enum Rank {
     Variable,
-    Float,
-    Integer,
+    Number,
     Special,
     Atom,
     String,
@@ -103,10 +104,11 @@ impl Heap {
             Rank::Variable | Rank::Special => left.cmp(&right),
             Rank::Atom => self.as_atom_text(left).cmp(&self.as_atom_text(right)),
             Rank::String => self.as_string(left).cmp(&self.as_string(right)),
-            Rank::Float | Rank::Integer => match (self.as_number(left), self.as_number(right)) {
+            Rank::Number => match (self.as_number(left), self.as_number(right)) {
                 (Some(Number::Int(left)), Some(Number::Int(right))) => left.cmp(&right),
                 (Some(Number::Float(left)), Some(Number::Float(right))) => left.total_cmp(&right),
-                (left, right) => widen(left).cmp(&widen(right)),
+                (Some(left), Some(right)) => self.compare_mixed(&left, &right),
+                _ => unreachable!("both rank as numbers"),
             },
             Rank::Compound => {
                 let functor = |cell| self.as_compound(cell).map(|(functor, _)| functor);
@@ -117,28 +119,25 @@ impl Heap {
         })
     }
 
+    fn compare_mixed(&self, left: &Number, right: &Number) -> Ordering {
+        let is_integer = |number: &Number| !matches!(number, Number::Float(_));
+        let (by_kind, by_value) = (is_integer(left).cmp(&is_integer(right)), left.compare(right));
+        if self.budget().iso_order.load(Relaxed) { by_kind.then(by_value) } else { by_value.then(by_kind) }
+    }
+
     #[inline]
     fn rank(&self, cell: Cell) -> Rank {
         match cell.tag() {
             Tag::Ref => Rank::Variable,
-            Tag::Int => Rank::Integer,
+            Tag::Int => Rank::Number,
             Tag::Atom => Rank::Atom,
             Tag::Struct | Tag::List => Rank::Compound,
             Tag::Special | Tag::Header => Rank::Special,
             Tag::Boxed => match self.load(cell.index()).box_kind() {
-                Boxed::Float => Rank::Float,
-                Boxed::Positive | Boxed::Negative => Rank::Integer,
+                Boxed::Float | Boxed::Positive | Boxed::Negative => Rank::Number,
                 Boxed::Atom => Rank::Atom,
                 Boxed::String => Rank::String,
             },
         }
-    }
-}
-
-fn widen(integer: Option<Number>) -> Option<IBig> {
-    match integer? {
-        Number::Int(value) => Some(value.into()),
-        Number::Big(value) => Some(value),
-        Number::Float(_) => None,
     }
 }

@@ -13,6 +13,7 @@ mod fault;
 mod heap;
 mod import;
 mod number;
+mod objects;
 mod packet;
 mod symbols;
 #[cfg(test)]

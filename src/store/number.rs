@@ -1,5 +1,7 @@
 //! Numbers off the heap, and their boxes on it.
 
+use std::cmp::Ordering;
+
 use dashu_int::{IBig, Sign, UBig, Word};
 
 use super::heap::{box_bytes, push_box};
@@ -16,6 +18,29 @@ pub(crate) enum Number {
 impl From<IBig> for Number {
     fn from(value: IBig) -> Number {
         i64::try_from(&value).map_or(Number::Big(value), Number::Int)
+    }
+}
+
+impl Number {
+    /// Compares by exact value: an integer is not rounded to a float first.
+    pub fn compare(&self, other: &Number) -> Ordering {
+        match (self, other) {
+            (Number::Int(left), Number::Int(right)) => left.cmp(right),
+            (Number::Big(left), Number::Big(right)) => left.cmp(right),
+            (Number::Big(left), Number::Int(_)) => left.cmp(&IBig::ZERO),
+            (Number::Float(left), Number::Float(right)) => {
+                left.partial_cmp(right).unwrap_or_else(|| left.total_cmp(right))
+            }
+            (Number::Float(_), &Number::Int(right)) if right.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS => {
+                self.compare(&Number::Float(right as f64))
+            }
+            // Only a float too large to have a fraction is anywhere near this integer.
+            (&Number::Float(left), _) => match IBig::try_from(left.trunc()) {
+                Ok(left) => Number::from(left).compare(other),
+                Err(_) => left.total_cmp(&0.0),
+            },
+            _ => other.compare(self).reverse(),
+        }
     }
 }
 

@@ -37,7 +37,7 @@ fn closer(kind: Kind) -> Option<(Kind, char)> {
     match kind {
         Kind::Open | Kind::Functor => Some((Kind::Close, ')')),
         Kind::OpenList => Some((Kind::CloseList, ']')),
-        Kind::OpenCurly => Some((Kind::CloseCurly, '}')),
+        Kind::OpenCurly | Kind::OpenObject(_) => Some((Kind::CloseCurly, '}')),
         _ => None,
     }
 }
@@ -97,8 +97,20 @@ impl Tree<'_> {
                 SyntaxError::new("empty argument list", self.span(open).to(span), "needs an argument")
                     .with_hint("a name with no arguments is written without parentheses")
             }
+            Some((open, _))
+                if matches!(self.kind(open), Kind::OpenObject(_))
+                    && (open + 1 == token || self.kind(token - 1) == Kind::Comma) =>
+            {
+                let hint = match kind {
+                    Kind::CloseCurly => "remove the comma before it",
+                    _ => "an object has members such as `name: X` and `\"any text\": X`, with commas between them",
+                };
+                SyntaxError::new("expected a key", span, "a key should come before this").with_hint(hint)
+            }
             _ if is_closer(kind) || token == 0 => self.missing_operand(token),
-            _ if closer(self.kind(token - 1)).is_some() || matches!(self.kind(token - 1), Kind::Comma | Kind::Bar) => {
+            _ if closer(self.kind(token - 1)).is_some()
+                || matches!(self.kind(token - 1), Kind::Comma | Kind::Bar | Kind::Key) =>
+            {
                 self.missing_operand(token)
             }
             Some((open, _)) if self.kind(open) == Kind::OpenList => {
@@ -143,6 +155,15 @@ impl Tree<'_> {
         })
     }
 
+    /// Whether a `{` after this token is likely meant to open an object.
+    fn may_tag(&self, token: usize) -> bool {
+        let touches = self.span(token).end == self.span(token + 1).start;
+        match self.kind(token) {
+            Kind::Name => touches || self.tokens.text_of(token) == super::objects::OBJECT,
+            kind => kind == Kind::Leaf(Leaf::Variable),
+        }
+    }
+
     /// Two terms stand side by side.
     pub(super) fn missing_operator(&self, before: Span, found: Span) -> Box<SyntaxError> {
         let token = self.tokens.list.partition_point(|token| token.span.start < found.start);
@@ -164,6 +185,14 @@ impl Tree<'_> {
                     .with_hint("a comma may be missing at the end of the line before");
             }
             _ if let Some(hint) = self.misread_end(token) => hint.to_owned(),
+            Kind::OpenCurly | Kind::Name if self.source[found.range()].starts_with('{') && self.may_tag(previous) => {
+                match (streams, gap.is_empty()) {
+                    (false, _) => "objects and patterns with braces belong in `.spl` files",
+                    (true, false) => "remove the space before the `{`",
+                    (true, true) => "an object is built by `json{key: Value}`, and matched by `_{key: Value}`",
+                }
+                .to_owned()
+            }
             Kind::Open if after_name && !gap.is_empty() => "remove the space between the name and its `(`".to_owned(),
             Kind::Open if gap.is_empty() && self.kind(previous) == Kind::Leaf(Leaf::Variable) => {
                 "a variable cannot take arguments: use `call/N`, or start the name with a lower-case letter".to_owned()

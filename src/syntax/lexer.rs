@@ -6,7 +6,7 @@
 
 use super::error::Fallible;
 use super::explain::stray_character;
-use super::token::{Kind, Leaf, Token, Tokens};
+use super::token::{Braces, Kind, Leaf, Token, Tokens};
 use super::{Dialect, Span, Syntax, SyntaxError};
 use crate::term::chars::{continues_word, is_layout, is_symbol, starts_variable, starts_word};
 use crate::term::{EndKind, NIL, OpDefs};
@@ -27,6 +27,8 @@ pub(super) struct Lexer<'a> {
     /// A byte below this is a whole character, and is not converted.
     plain_below: u8,
     expect: Expect,
+    /// For each object that is open: how many other brackets are open in it.
+    pub objects: Vec<u32>,
     error: Option<Box<SyntaxError>>,
 }
 
@@ -34,7 +36,7 @@ impl<'a> Lexer<'a> {
     pub fn new(source: &'a str, offset: usize, syntax: &'a Syntax, tokens: &'a mut Tokens) -> Self {
         tokens.clear();
         let plain_below = if syntax.char_conversions.is_empty() { 0x80 } else { 0 };
-        Lexer { source, offset, syntax, tokens, plain_below, expect: Expect::Operand, error: None }
+        Lexer { source, offset, syntax, tokens, plain_below, expect: Expect::Operand, objects: Vec::new(), error: None }
     }
 
     /// Reads tokens up to a full stop or the end of the text. They end with [`Kind::Stop`], unless there are none.
@@ -48,7 +50,11 @@ impl<'a> Lexer<'a> {
                 }
                 return self.finish().map_err(|error| error.incomplete_if(true));
             };
+            let count = self.tokens.list.len();
             self.token(first);
+            if !self.objects.is_empty() && self.tokens.list.len() > count {
+                self.follow_object();
+            }
             if self.tokens.list.last().is_some_and(|token| token.kind == Kind::Stop) {
                 return self.finish();
             }
@@ -208,11 +214,15 @@ impl<'a> Lexer<'a> {
             },
             _ if starts_word(first) => {
                 self.take_to(self.after_all(start, continues_word));
-                self.name(start, text);
+                if !self.open_object(Braces::Term, start, text) {
+                    self.name(start, text);
+                }
             }
             _ if starts_variable(first) => {
                 self.take_to(self.after_all(start, continues_word));
-                self.push(Kind::Leaf(Leaf::Variable), start, text);
+                if !self.open_object(Braces::Pattern, start, text) {
+                    self.push(Kind::Leaf(Leaf::Variable), start, text);
+                }
             }
             _ if is_symbol(first) => self.symbols(first),
             _ => {
@@ -248,7 +258,7 @@ impl<'a> Lexer<'a> {
 
     /// After an unclosed quote, which may have swallowed the full stop: the clause ends with the line, unless the
     /// layout shows that it goes on.
-    fn abandon_line(&mut self, quote: usize) {
+    pub fn abandon_line(&mut self, quote: usize) {
         let (line, rest) = (&self.source[quote..self.offset], &self.source[self.offset..]);
         let goes_on = !line.trim_end().ends_with('.') && rest.trim_start_matches(['\r', '\n']).starts_with([' ', '\t']);
         if !goes_on && !rest.is_empty() {

@@ -3,8 +3,9 @@
 //! `op/3` changes the grammar as a file is read, so a clause is read in three steps. The [`lexer`] cuts it into
 //! tokens, up to its full stop. The LALRPOP grammar matches brackets, and leaves what is between them as flat runs
 //! of operands and operators. [`precedence`] turns each run into a term as soon as its bracket closes. None of them
-//! recurses.
+//! recurses. In a program's own text, [`patterns`] and [`characters`] then rewrite the few clauses that need it.
 
+mod characters;
 mod clause_end;
 mod diagnostic;
 mod dialects;
@@ -13,6 +14,8 @@ mod excerpt;
 mod explain;
 mod lexer;
 mod literals;
+mod objects;
+mod patterns;
 mod precedence;
 mod reader;
 mod source;
@@ -32,6 +35,7 @@ use std::collections::BTreeMap;
 pub use clause_end::ClauseEnd;
 pub use diagnostic::{Diagnostic, Label, Severity};
 pub(crate) use error::SyntaxError;
+pub(crate) use patterns::{HAS_KEY, IS_OBJECT};
 pub(crate) use reader::{Parsed, Reader, parse_goal, parse_number};
 pub(crate) use source::{Place, Source, Span};
 
@@ -66,6 +70,13 @@ pub(crate) enum DoubleQuotes {
     String,
 }
 
+/// What a whole text is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Whole {
+    Clause,
+    Goal,
+}
+
 /// Everything that decides how a text reads.
 #[derive(Clone, Debug)]
 pub(crate) struct Syntax {
@@ -74,6 +85,8 @@ pub(crate) struct Syntax {
     pub ops: Ops,
     /// Applied outside quotes. Empty while the flag `char_conversion` is off.
     pub char_conversions: BTreeMap<char, char>,
+    /// Whether the text is to be run. Otherwise it is data, which has no patterns and no expressions.
+    pub is_code: bool,
 }
 
 impl Syntax {
@@ -82,6 +95,12 @@ impl Syntax {
             Dialect::Spl | Dialect::Kl1 | Dialect::ConcurrentProlog => DoubleQuotes::String,
             Dialect::Prolog => DoubleQuotes::Codes,
         };
-        Syntax { dialect, double_quotes, ops: dialects::operators(dialect), char_conversions: BTreeMap::new() }
+        let ops = dialects::operators(dialect);
+        Syntax { dialect, double_quotes, ops, char_conversions: BTreeMap::new(), is_code: false }
+    }
+
+    /// The same, for clauses and goals.
+    pub fn for_code(self) -> Syntax {
+        Syntax { is_code: true, ..self }
     }
 }

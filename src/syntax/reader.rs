@@ -7,7 +7,7 @@ use super::grammar::ClauseParser;
 use super::lexer::Lexer;
 use super::token::Tokens;
 use super::tree::{Stacks, Tree};
-use super::{Dialect, Span, Syntax, SyntaxError};
+use super::{Dialect, Span, Syntax, SyntaxError, Whole};
 use crate::term::{Builder, NodeId, Term};
 
 /// The longest text, in bytes. It keeps offsets and node counts within 32 bits.
@@ -66,7 +66,7 @@ impl<'a> Reader<'a> {
         }
         let stop = self.tokens.list.last()?.span;
         let unfinished = stop.range().is_empty();
-        Some(match self.parse(syntax) {
+        Some(match self.parse(syntax, Whole::Clause) {
             Ok(_) if unfinished => Err(*SyntaxError::new("missing full stop", stop, "the text ends here")
                 .with_hint("end the clause with `.`")
                 .incomplete_if(true)),
@@ -85,14 +85,14 @@ impl<'a> Reader<'a> {
         result
     }
 
-    fn parse(&mut self, syntax: &Syntax) -> Fallible<Parsed> {
+    fn parse(&mut self, syntax: &Syntax, whole: Whole) -> Fallible<Parsed> {
         let mut tree = Tree::new(self.text, syntax, &self.tokens, &mut self.stacks);
         if self.tokens.is_flat_fact() {
-            return Ok(tree.flat_fact());
+            return tree.flat_fact(whole);
         }
         let tokens = self.tokens.list.iter().enumerate().map(|(index, token)| Ok((index, token.kind, index + 1)));
         match ClauseParser::new().parse(&mut tree, tokens) {
-            Ok(_) => Ok(tree.finish()),
+            Ok(_) => tree.finish(whole),
             Err(ParseError::User { error }) => Err(error),
             Err(ParseError::UnrecognizedToken { token: (index, ..), .. }) => Err(tree.unexpected(index)),
             Err(_) => unreachable!("a clause's tokens end with its only full stop"),
@@ -114,7 +114,7 @@ pub(crate) fn parse_goal(text: &str, syntax: &Syntax) -> Result<Parsed, SyntaxEr
     if reader.tokens.list.is_empty() {
         return Err(*SyntaxError::new("expected a term", Span::default(), "there is none").incomplete_if(true));
     }
-    let parsed = reader.parse(syntax).map_err(|error| *error)?;
+    let parsed = reader.parse(syntax, Whole::Goal).map_err(|error| *error)?;
     reader.scan(syntax).map_err(|error| *error)?;
     match reader.tokens.list.first() {
         None => Ok(parsed),

@@ -20,10 +20,21 @@ pub(crate) enum Kind {
     CloseList,
     OpenCurly,
     CloseCurly,
+    /// `json{`, or a variable with its `{`.
+    OpenObject(Braces),
+    /// A key of an object. Its colon is no token.
+    Key,
     Comma,
     Bar,
     /// The full stop. Its span is empty where it stands for the end of the text.
     Stop,
+}
+
+/// What the braces of an object do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Braces {
+    Term,
+    Pattern,
 }
 
 /// A token that is a term, whatever its neighbours are.

@@ -2,9 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
+use super::error::Fallible;
 use super::precedence::Pending;
 use super::token::{Kind, Leaf, Tokens};
-use super::{Dialect, DoubleQuotes, Parsed, Span, Syntax};
+use super::{Dialect, DoubleQuotes, Parsed, Span, Syntax, SyntaxError, Whole, characters, patterns};
 use crate::term::{Builder, NIL, NodeId};
 
 /// A finished term in a run.
@@ -24,7 +25,7 @@ pub(super) enum Item {
 
 impl Item {
     #[inline]
-    fn resolved(self) -> Operand {
+    pub fn resolved(self) -> Operand {
         match self {
             Item::Operand(operand) => operand,
             Item::Token(_) => unreachable!("the grammar resolves a run before it uses it"),
@@ -69,6 +70,10 @@ pub(crate) struct Tree<'a> {
     pub(super) spans: Vec<Span>,
     variables: Names<'a>,
     streams: Names<'a>,
+    /// The nodes that stand for object patterns.
+    pub(super) patterns: Vec<NodeId>,
+    /// Whether a string of one character has been read.
+    has_character: bool,
 }
 
 impl<'a> Tree<'a> {
@@ -85,11 +90,13 @@ impl<'a> Tree<'a> {
             spans: Vec::with_capacity(nodes),
             variables: Names::default(),
             streams: Names::default(),
+            patterns: Vec::new(),
+            has_character: false,
         }
     }
 
     /// Builds a [flat fact](Tokens::is_flat_fact), which needs neither the grammar nor the precedence pass.
-    pub(super) fn flat_fact(mut self) -> Parsed {
+    pub(super) fn flat_fact(mut self, whole: Whole) -> Fallible<Parsed> {
         let close = self.tokens.list.len() - 2;
         for token in (1..close).step_by(2) {
             if let Kind::Leaf(_) = self.tokens.list[token].kind {
@@ -100,16 +107,25 @@ impl<'a> Tree<'a> {
             }
         }
         self.compound(0, 0, close);
-        self.finish()
+        self.finish(whole)
     }
 
-    pub(super) fn finish(mut self) -> Parsed {
+    pub(super) fn finish(mut self, whole: Whole) -> Fallible<Parsed> {
         let root = self.pop().node;
-        Parsed {
+        let mut parsed = Parsed {
             term: self.builder.finish(root),
             spans: self.spans,
             variables: self.variables.names,
             streams: self.streams.names,
+        };
+        if self.has_character && self.syntax.is_code {
+            parsed = characters::fold(parsed, whole);
+        }
+        match self.patterns.last() {
+            None => Ok(parsed),
+            Some(_) if self.syntax.is_code => patterns::expand(parsed, &self.patterns, whole),
+            Some(&pattern) => Err(SyntaxError::new("data cannot hold a pattern", parsed.span(pattern), "this is one")
+                .with_hint("an object is written `json{key: Value}`")),
         }
     }
 
@@ -135,7 +151,7 @@ impl<'a> Tree<'a> {
     }
 
     #[inline]
-    fn pop(&mut self) -> Operand {
+    pub(super) fn pop(&mut self) -> Operand {
         self.stacks.items.pop().expect("a run is never empty").resolved()
     }
 
@@ -149,10 +165,7 @@ impl<'a> Tree<'a> {
         let (span, text) = (self.span(token), self.tokens.text_of(token));
         let Kind::Leaf(leaf) = self.tokens.list[token].kind else { unreachable!("the grammar matched a leaf") };
         let operand = match leaf {
-            Leaf::Variable => {
-                let number = self.variables.number(text);
-                self.make(span, |builder| builder.var(number))
-            }
+            Leaf::Variable => self.variable(span, text),
             Leaf::End(kind) => {
                 let number = self.streams.number(text);
                 self.make(span, |builder| builder.end(kind, number))
@@ -164,7 +177,13 @@ impl<'a> Tree<'a> {
         self.push(operand)
     }
 
+    pub(super) fn variable(&mut self, span: Span, name: &'a str) -> Operand {
+        let number = self.variables.number(name);
+        self.make(span, |builder| builder.var(number))
+    }
+
     fn text(&mut self, span: Span, text: &str, meaning: DoubleQuotes) -> Operand {
+        self.has_character |= meaning == DoubleQuotes::String && text.parse::<char>().is_ok();
         self.make(span, |builder| match meaning {
             DoubleQuotes::String => builder.string(text),
             DoubleQuotes::Atom => builder.atom(text),

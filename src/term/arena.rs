@@ -92,6 +92,11 @@ impl Builder {
         self.push(Node::Int(value))
     }
 
+    /// Makes a node that has no arguments into an integer.
+    pub fn set_int(&mut self, id: NodeId, value: i64) {
+        self.nodes[id.index()] = Node::Int(value);
+    }
+
     pub fn big(&mut self, value: IBig) -> NodeId {
         if let Ok(small) = i64::try_from(&value) {
             return self.int(small);
