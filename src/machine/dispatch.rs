@@ -18,13 +18,20 @@ impl Machine {
         let regs = &mut Registers::new();
         let mut pc = Pc::fixed(&PROCEED);
 
+        /// Backtracks, noting where from.
+        macro_rules! fail {
+            () => {{
+                self.failed_at = pc.address();
+                Pc::fixed(&FAIL)
+            }};
+        }
         /// Goes on as a slow path says.
         macro_rules! follow {
             ($step:expr) => {
                 match $step {
                     Step::Goto(pc) => pc,
                     Step::Proceed => self.address(self.frame),
-                    Step::Fail => Pc::fixed(&FAIL),
+                    Step::Fail => fail!(),
                     Step::Stop => return self.stop.take().unwrap_or(Stop::Slice),
                 }
             };
@@ -32,7 +39,7 @@ impl Machine {
         /// Goes on if a unification succeeded.
         macro_rules! require {
             ($succeeded:expr) => {
-                if $succeeded { pc.next() } else { as_branch(Pc::fixed(&FAIL)) }
+                if $succeeded { pc.next() } else { as_branch(fail!()) }
             };
         }
         /// Goes on with `$next` if some arithmetic gave `$value`.
@@ -272,7 +279,12 @@ impl Machine {
                 Instr::Fail if self.fuel <= 0 && self.has_cleanups_due() => return self.fail_after_cleanups(),
                 Instr::Fail => match self.backtrack() {
                     Some(alternative) => self.resume(regs, alternative),
-                    None => return Stop::Exhausted,
+                    None => {
+                        if pc != Pc::fixed(&FAIL) {
+                            self.failed_at = pc.address();
+                        }
+                        return Stop::Exhausted;
+                    }
                 },
                 Instr::Mark { dst } => put(regs, dst, self.barrier(), pc),
                 Instr::Cut { barrier } => {
@@ -296,7 +308,10 @@ impl Machine {
                 }
                 Instr::Peek { dst, exit, skip, end, empty } => match self.peek(regs.get(exit), skip.into()) {
                     Peeked::Element(element) => put(regs, dst, element, pc),
-                    Peeked::End => pc.jump(end),
+                    Peeked::End => {
+                        self.meet_end(regs.get(exit), pc.address(), fails(pc.jump(end)));
+                        pc.jump(end)
+                    }
                     Peeked::NotYet => pc.jump(empty),
                 },
                 Instr::Filter { ref filter } => {
@@ -352,7 +367,7 @@ impl Machine {
         shuffle(regs, moves);
         let pc = pc.jump(*entry);
         let &Instr::Peek { dst, exit, skip: 0, .. } = pc.instr() else { return pc };
-        match self.ends.exit(regs.get(exit)).reader.rest().first() {
+        match self.ends.exit(regs.get(exit)).look().first() {
             Some(&element) if !element.is(Tag::Header) => put(regs, dst, element, pc),
             _ => as_branch(pc),
         }
@@ -364,6 +379,15 @@ impl Machine {
         let Instr::Pop { dsts } = pc.instr() else { return pc };
         self.restore(regs, dsts.get());
         pc.next()
+    }
+}
+
+/// Whether the code does nothing but fail.
+#[cold]
+fn fails(pc: Pc) -> bool {
+    match *pc.instr() {
+        Instr::Goto { to } => fails(pc.jump(to)),
+        ref instr => matches!(instr, Instr::Fail),
     }
 }
 

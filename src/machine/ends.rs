@@ -9,6 +9,7 @@ use std::mem;
 
 use smallvec::SmallVec;
 
+use super::failure::Gaze;
 use crate::store::Cell;
 use crate::stream::{Position, Reader, Writer};
 use crate::term::EndKind;
@@ -48,6 +49,7 @@ pub(crate) struct Exit {
     pub(super) stamp: u64,
     /// The parent's own index for this exit, if it goes on from where its sides stop (P5).
     pub wanted: Option<u32>,
+    pub(super) gaze: Gaze,
     pub(super) status: Status,
 }
 
@@ -139,7 +141,9 @@ impl Ends {
 
     pub(super) fn add_exit(&mut self, reader: Reader, wanted: Option<u32>, status: Status) -> Cell {
         let slot = self.free_slot(EndKind::Exit);
-        Cell::end(EndKind::Exit, place(&mut self.exits, slot, Exit { reader, stamp: status.born, wanted, status }))
+        let mut exit = Exit { reader, stamp: status.born, wanted, gaze: Gaze::default(), status };
+        exit.look_away();
+        Cell::end(EndKind::Exit, place(&mut self.exits, slot, exit))
     }
 
     /// An entrance that the machine holds until it finishes.
@@ -198,7 +202,9 @@ impl Ends {
 
     pub(super) fn move_back(&mut self, exit: usize, position: Position, stamp: u64) {
         let exit = &mut self.exits[exit];
+        exit.remember_mark();
         (exit.reader.position, exit.stamp) = (position, stamp);
+        exit.look_away();
     }
 
     /// Whether two cells are the same kind of end of one stream (E1).

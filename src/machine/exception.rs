@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::call::{CALL, Step};
 use super::pc::Pc;
 use super::{Builtin, Flow, Machine, Next, Stop};
-use crate::compile::Jump;
+use crate::compile::{Instr, Jump};
 use crate::store::{Atom, Cell, Fault, FaultKind, Outcome, Packet};
 
 /// How many frames a trace shows for one process.
@@ -55,6 +55,15 @@ impl Machine {
         Trace { addresses: [self.site].into_iter().chain(frames).collect(), site: self.site }
     }
 
+    /// Where the machine is, without a call of the library that it is known to have left.
+    pub fn whereabouts(&self) -> Trace {
+        let mut trace = self.trace();
+        if self.frame != 0 && matches!(self.address(self.frame).instr(), Instr::ResumeCode) {
+            trace.addresses.remove(0);
+        }
+        trace
+    }
+
     /// Makes the machine throw a ball from another process when it is next run.
     pub fn rethrow(&mut self, mut thrown: Box<Thrown>) {
         if thrown.traces.len() < TRACE_FRAMES {
@@ -82,7 +91,7 @@ impl Machine {
         match self.thrown(fault, builtin, address) {
             Some(thrown) => self.unwind(thrown),
             None => {
-                self.stop = Some(Stop::OutOfMemory);
+                (self.stop, self.site) = (Some(Stop::OutOfMemory), address);
                 Step::Stop
             }
         }

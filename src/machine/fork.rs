@@ -107,6 +107,7 @@ impl Machine {
                 self.ends.entrances[index].writer.start = None;
             }
         }
+        self.set_stage(last.goal, self.site);
         self.push_continuation(&CALL, &[last.goal]);
         self.settle();
         machines
@@ -206,6 +207,7 @@ impl Machine {
             machine.set_branch_variables(variables);
         }
         machine.site = self.site;
+        machine.set_stage(goal, self.site);
         machine.ends.stoppable = answer == Cell::NIL;
         machine.push_answer(answer);
         machine.push_continuation(&CALL, &[goal]);
@@ -227,6 +229,7 @@ impl Machine {
     pub fn take_ends_back(&mut self, reached: impl IntoIterator<Item = (u32, Reader)>) {
         for (exit, reader) in reached {
             self.ends.exits[exit as usize].reader.adopt(reader);
+            self.ends.exits[exit as usize].look_away();
         }
         for exit in self.ends.exits.iter().filter(|exit| exit.reader.position.is_somewhere() || self.choice.serial != 0)
         {

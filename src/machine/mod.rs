@@ -12,6 +12,7 @@ mod collect;
 mod dispatch;
 mod ends;
 mod exception;
+mod failure;
 mod filter;
 mod fork;
 mod frames;
@@ -31,6 +32,7 @@ use std::sync::Arc;
 pub(crate) use builtin::{Builtin, Flow, Resumption};
 pub(crate) use call::to_body;
 pub(crate) use exception::{Thrown, Trace};
+pub(crate) use failure::{Cause, Reading, Seen, Stage};
 pub(crate) use fork::Fork;
 pub(crate) use observe::{Note, Noted, Subject, Upcoming};
 use solutions::Bag;
@@ -84,6 +86,9 @@ pub(crate) struct Machine {
     pub ends: Ends,
     /// The last place where the program called the library.
     site: usize,
+    /// The instruction that last failed.
+    failed_at: usize,
+    stage: Stage,
     next: Next,
     stop: Option<Stop>,
     /// The cells below this index survived a collection.
@@ -119,6 +124,10 @@ struct Rare {
     notes: Vec<Noted>,
     /// See [`Machine::defers_cancellation`].
     is_cancelled: bool,
+    /// Why a side last failed, and the machine's work at the time.
+    cause: Option<(Box<Cause>, u64)>,
+    /// An exit whose end made an instruction fail, and that instruction.
+    refused_end: Option<(usize, usize)>,
 }
 
 impl Machine {
@@ -143,6 +152,8 @@ impl Machine {
             charged: 0,
             ends: Ends::default(),
             site: 0,
+            failed_at: 0,
+            stage: Stage::default(),
             next: Next::Proceed,
             stop: None,
             old: 0,

@@ -108,7 +108,7 @@ impl Machine {
         copy.stack = self.stack[..stack].to_vec();
         copy.frame = stack;
         copy.clock = self.clock;
-        copy.site = self.site;
+        (copy.site, copy.stage) = (self.site, self.stage);
         copy.old = self.old.min(copy.heap.len());
         copy.collect_at = copy.heap.len() + self.world.nursery().max(stack);
         copy

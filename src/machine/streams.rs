@@ -106,7 +106,7 @@ impl Machine {
     /// A copy of the element `skip` places after the exit.
     #[inline(always)]
     pub fn peek(&mut self, exit: Cell, skip: usize) -> Peeked {
-        let rest = self.ends.exit(exit).reader.rest();
+        let rest = self.ends.exit(exit).look();
         if let (Some(&first), 0) = (rest.first(), skip) {
             if !first.is(Tag::Header) {
                 return Peeked::Element(first);
@@ -132,6 +132,7 @@ impl Machine {
                 Supply::NotYet => Peeked::NotYet,
             })
         });
+        self.ends.exits[exit].look();
         if std::mem::take(&mut self.ends.exits[exit].reader.woke_writer) {
             self.interrupt(Stop::Yield);
         }
@@ -148,7 +149,7 @@ impl Machine {
         offset: usize,
         dsts: &[Reg],
     ) -> bool {
-        let rest = self.ends.exit(regs.get(exit)).reader.rest();
+        let rest = self.ends.exit(regs.get(exit)).look();
         let Some(args) = flat_arguments(rest, functor) else { return false };
         let args = &args[offset - 1..][..dsts.len()];
         each_reg(dsts, |index, dst| regs.set(dst, args[index]));

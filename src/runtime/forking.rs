@@ -65,7 +65,7 @@ impl Join {
             machine.ends.inherit(report.graveyard);
         }
         match (report.failure, self.purpose) {
-            (Some(Failure::Failed), _) => machine.reject(),
+            (Some(Failure::Failed(cause)), _) => machine.reject_for(cause),
             (Some(Failure::Threw(thrown)), _) => machine.rethrow(thrown),
             (None, Purpose::Sides) => machine.join(report.solutions),
             (None, Purpose::Bag { .. }) => {}

@@ -8,13 +8,13 @@ use slab::Slab;
 use smallvec::SmallVec;
 
 use super::search::Search;
-use crate::machine::{Dropped, Thrown};
+use crate::machine::{Cause, Dropped, Thrown};
 use crate::store::Cell;
 use crate::stream::Reader;
 
 pub(super) enum Failure {
     /// A side had no solution.
-    Failed,
+    Failed(Box<Cause>),
     Threw(Box<Thrown>),
 }
 

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use smallvec::SmallVec;
 
 use super::group::Group;
-use crate::machine::{Machine, Thrown};
+use crate::machine::{Cause, Machine, Thrown};
 use crate::store::{Cell, Charge};
 use crate::stream::Reader;
 
@@ -22,6 +22,13 @@ pub(super) enum Sink {
     Bag { ordered: bool, allowance: AtomicU64 },
     /// To the parent's `findall`, in Prolog's order.
     Findall,
+}
+
+impl Sink {
+    /// Whether a search with no solution is a failure.
+    pub fn needs_solution(&self) -> bool {
+        matches!(self, Sink::Side(_) | Sink::Answers { .. })
+    }
 }
 
 /// What a finished branch of an ordered search leaves to the branch on its left.
@@ -44,6 +51,8 @@ struct Lane {
 #[derive(Default)]
 pub(super) struct Findings {
     pub succeeded: bool,
+    /// Until then, why the branch that read furthest failed.
+    pub cause: Option<Box<Cause>>,
     /// Whether one of `solutions` binds no result.
     pub has_empty_solution: bool,
     pub solutions: Vec<Cell>,

@@ -178,7 +178,10 @@ impl Branch {
                     self.machine.uncaught(fault)
                 }
             };
-            let failure = if let Stop::Error(thrown) = stop { Failure::Threw(thrown) } else { Failure::Failed };
+            let failure = match stop {
+                Stop::Error(thrown) => Failure::Threw(thrown),
+                _ => Failure::Failed(self.machine.cause_of_failure()),
+            };
             self.search.group.stop_with(Some(failure));
         }
     }
@@ -191,9 +194,10 @@ impl Branch {
             Verdict::Threw(thrown) if search.is_ordered() => pieces.push(Piece::Error(thrown)),
             Verdict::Threw(thrown) => self.fail(run, Failure::Threw(thrown)),
             Verdict::Cancelled if run.ending().is_some() && !search.group.is_stopped() => search.group.stop(),
-            Verdict::Exhausted | Verdict::Cancelled => {}
+            Verdict::Exhausted => self.note_cause(),
+            Verdict::Cancelled => {}
         }
-        let findings = loop {
+        let mut findings = loop {
             // Its elements must come before those of any branch that waits for it to leave (O4).
             self.machine.flush();
             match search.leave(self.lane, std::mem::take(&mut pieces)) {
@@ -206,10 +210,9 @@ impl Branch {
         self.blocked = None;
         run.count(&mut self.machine);
         self.machine.account();
-        if let (Some(Findings { succeeded: false, .. }), Sink::Side(_) | Sink::Answers { .. }) =
-            (&findings, &search.sink)
-        {
-            self.fail(run, Failure::Failed);
+        if let (Some(Findings { succeeded: false, cause, .. }), true) = (&mut findings, search.sink.needs_solution()) {
+            let cause = cause.take().unwrap_or_else(|| self.machine.cause_of_failure());
+            self.fail(run, Failure::Failed(cause));
         }
         self.probe.iter_mut().for_each(|probe| probe.sample(&mut self.machine));
         let ends = self.machine.ends.take_all();
@@ -224,9 +227,23 @@ impl Branch {
         search.group.remove(search.key, (!solutions.is_empty()).then_some((side, solutions)));
     }
 
+    /// Keeps why this branch failed, in case all the others do.
+    fn note_cause(&mut self) {
+        let search = &self.search;
+        if !search.sink.needs_solution() || search.with_findings(|findings| findings.succeeded) {
+            return;
+        }
+        let cause = self.machine.cause_of_failure();
+        search.with_findings(|findings| {
+            if findings.cause.as_ref().is_none_or(|known| known.progress() < cause.progress()) {
+                findings.cause = Some(cause);
+            }
+        });
+    }
+
     fn fail(&self, run: &Run, failure: Failure) {
         match (&self.search.sink, failure) {
-            (Sink::Answers { .. }, Failure::Failed) => run.end(Ending::Failure),
+            (Sink::Answers { .. }, Failure::Failed(_)) => run.end(Ending::Failure),
             (Sink::Answers { .. }, Failure::Threw(thrown)) => run.end(Ending::Error(thrown)),
             (_, failure) => self.search.group.stop_with(Some(failure)),
         }

@@ -39,6 +39,12 @@ impl Position {
         }
     }
 
+    /// The element just before it, unless it has since moved to another batch.
+    pub fn last_element(&self) -> Option<&[Cell]> {
+        let cells = &self.batch.as_ref()?.cells;
+        packets(&cells[..cells.len() - self.rest().len()]).last()
+    }
+
     /// Orders the positions of one exit and its copies.
     pub fn ordinal(&self) -> u64 {
         self.end - self.rest().len() as u64
