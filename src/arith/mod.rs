@@ -1,5 +1,6 @@
 //! Arithmetic: unbounded integers and IEEE doubles, as ISO defines it. No value is ever NaN.
 
+mod dates;
 mod float;
 mod function;
 mod integer;
@@ -13,6 +14,7 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use crate::store::{Cell, Fault, Functor, Heap, Number, Outcome, Tag};
+pub(crate) use dates::{iso_seconds, seconds};
 pub(crate) use function::Function;
 use operate::{binary, constant, unary};
 

@@ -9,6 +9,7 @@ mod compare;
 mod control;
 mod data;
 mod database;
+mod dates;
 mod digest;
 mod flags;
 mod globals;
@@ -52,6 +53,7 @@ pub(crate) static TOPICS: &[&Topic] = &[
     &objects::TOPIC,
     &data::TOPIC,
     &random::TOPIC,
+    &dates::TOPIC,
     &database::TOPIC,
     &globals::TOPIC,
     &grammar::TOPIC,

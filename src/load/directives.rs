@@ -19,6 +19,7 @@ const LIBRARIES: &[&str] = &[
     "charsio",
     "csv",
     "ctypes",
+    "date",
     "dcg/basics",
     "dcg/high_order",
     "dcgs",

@@ -15,7 +15,7 @@ pub(super) mod terms;
 mod writing;
 
 use super::args::bound;
-use crate::machine::Machine;
+use crate::machine::{Flow, Machine};
 use crate::state::{Channel, Files, StreamId};
 use crate::store::{Cell, Fault, FaultKind, Heap, Outcome};
 pub(crate) use writing::write_bytes;
@@ -42,6 +42,14 @@ impl Direction {
             Direction::Input => "input",
             Direction::Output => "output",
         }
+    }
+}
+
+/// Writes on a stream, or into a sink of `with_output_to/2`.
+pub(super) fn write_to(machine: &mut Machine, output: Cell, text: &str) -> Outcome<Flow> {
+    match capture::TextSink::of(&machine.heap, output) {
+        Some(sink) => sink.fill(machine, text),
+        None => write_text(machine, Some(output), |_, out| out.push(text)),
     }
 }
 
