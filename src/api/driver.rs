@@ -33,8 +33,8 @@ pub(super) struct Driver {
 enum Phase {
     Planned(Plan),
     Running(Running),
-    /// With whether the goal failed.
-    Over(Stats, bool),
+    /// With why the goal failed, if it did.
+    Over(Stats, Option<Box<report::Failed>>),
 }
 
 struct Running {
@@ -60,7 +60,7 @@ impl Driver {
     /// Starts the run, if it has not started.
     pub fn start(&mut self) -> Result<()> {
         if matches!(self.phase, Phase::Planned(_))
-            && let Phase::Planned(plan) = std::mem::replace(&mut self.phase, Phase::Over(Stats::default(), false))
+            && let Phase::Planned(plan) = std::mem::replace(&mut self.phase, Phase::Over(Stats::default(), None))
         {
             self.phase = Phase::Running(Running::start(plan)?);
         }
@@ -119,7 +119,7 @@ impl Driver {
     /// Lets go of the run.
     pub fn close(&mut self) {
         if let Phase::Running(Running { run, .. }) = &self.phase {
-            self.phase = Phase::Over(Stats::of(run), matches!(run.ending(), Some(Ending::Failure)));
+            self.phase = Phase::Over(Stats::of(run), report::Failed::of(run));
         }
     }
 
@@ -162,9 +162,15 @@ impl Driver {
     /// Drops answers until the run has ended. Failure is an error, which is given once.
     pub fn poll_end(&mut self, context: &mut Context) -> Poll<Result<()>> {
         while ready!(self.poll_answer(context)?).is_some() {}
-        let has_failed = matches!(&mut self.phase, Phase::Over(_, has_failed) if *has_failed);
-        self.phase = Phase::Over(self.stats(), false);
-        Poll::Ready(if has_failed { Err(report::failure(&self.prepared)) } else { Ok(()) })
+        let failure = self.failure();
+        self.phase = Phase::Over(self.stats(), None);
+        Poll::Ready(failure.map_or(Ok(()), Err))
+    }
+
+    /// Why the run had no answer, once it has been read to its end.
+    pub fn failure(&self) -> Option<Error> {
+        let Phase::Over(_, Some(failed)) = &self.phase else { return None };
+        Some(failed.report(&self.prepared, &|_, _| None))
     }
 
     fn write(&mut self, stream: Standard, bytes: &[u8]) -> Result<()> {

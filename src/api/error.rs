@@ -55,12 +55,37 @@ struct Contents {
     /// Never empty.
     diagnostics: Vec<Diagnostic>,
     ball: Option<Term>,
+    failure: Option<Failure>,
     is_incomplete: bool,
+}
+
+/// Why a goal had no answer, as far as that is known; see [`Error::failure`].
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Failure {
+    /// The stage that failed first, as it is written, shortened. The error's first label is its place.
+    pub stage: Option<String>,
+    /// What failed inside it: `Name/Arity`, or a lambda expression in backquotes.
+    pub predicate: Option<String>,
+    /// The element that it was handling, which is `$eos` if it did not expect the end of its stream.
+    pub element: Option<Term>,
+    /// Where in the input that element came from, in words.
+    pub origin: Option<String>,
 }
 
 impl Error {
     pub(super) fn new(kind: ErrorKind, diagnostic: Diagnostic) -> Error {
-        Error(Box::new(Contents { kind, diagnostics: vec![diagnostic], ball: None, is_incomplete: false }))
+        Error::of(kind, vec![diagnostic])
+    }
+
+    fn of(kind: ErrorKind, diagnostics: Vec<Diagnostic>) -> Error {
+        Error(Box::new(Contents { kind, diagnostics, ball: None, failure: None, is_incomplete: false }))
+    }
+
+    pub(super) fn failed(diagnostic: Diagnostic, failure: Failure) -> Error {
+        let mut error = Error::new(ErrorKind::Failed, diagnostic);
+        error.0.failure = Some(failure);
+        error
     }
 
     pub(super) fn plain(kind: ErrorKind, message: impl Into<String>) -> Error {
@@ -68,7 +93,7 @@ impl Error {
     }
 
     pub(super) fn load(diagnostics: Vec<Diagnostic>) -> Error {
-        Error(Box::new(Contents { kind: ErrorKind::Load, diagnostics, ball: None, is_incomplete: false }))
+        Error::of(ErrorKind::Load, diagnostics)
     }
 
     /// `subject` is the variable or the end that the value belongs to.
@@ -101,6 +126,24 @@ impl Error {
     /// The term that was thrown and not caught, unless it is cyclic.
     pub fn ball(&self) -> Option<&Term> {
         self.0.ball.as_ref()
+    }
+
+    /// Why the goal had no answer, for an error of the kind [`ErrorKind::Failed`] from a goal in SPL.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> spl::Result<()> {
+    /// let query = spl::Program::new("half(X, Y) :- X mod 2 =:= 0, Y is X // 2.")?.query("$map(half, >In<, <_>)")?;
+    /// let error = query.run().input("In", futures_util::stream::iter([2, 4, 5])).finish().await.unwrap_err();
+    /// let failure = error.failure().unwrap();
+    /// assert_eq!(failure.predicate.as_deref(), Some("half/2"));
+    /// assert_eq!(failure.element, Some(5.into()));
+    /// assert_eq!(failure.origin.as_deref(), Some("element 3 of `>In<`"));
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn failure(&self) -> Option<&Failure> {
+        self.0.failure.as_ref()
     }
 
     /// What went wrong and where: each error of a text that did not load, or else a single one.

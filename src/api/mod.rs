@@ -30,7 +30,7 @@ mod terms;
 pub use answer::Answer;
 pub use blocking::Blocking;
 pub use builder::Builder;
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Failure, Result};
 pub use event::Event;
 pub use grants::{Grants, Standard};
 pub use host::{Data, Exception, HostFn};

@@ -52,9 +52,9 @@ impl Query {
         self.prepared.ends_of(EndKind::Entrance)
     }
 
-    /// The error that [`Run::finish`] gives when the goal has no answer, which points at the goal.
+    /// An error which says that the goal has no answer, and points at it. A run's own error also says [why](Error::failure).
     pub fn failure(&self) -> Error {
-        super::report::failure(&self.prepared)
+        super::report::unexplained(&self.prepared)
     }
 }
 

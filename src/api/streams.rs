@@ -10,7 +10,7 @@ use futures_core::Stream;
 use serde::de::DeserializeOwned;
 
 use super::driver::Driver;
-use super::{Answer, Blocking, Event, Result, Stats};
+use super::{Answer, Blocking, Error, Event, Result, Stats};
 
 /// The answers of a run; see [`Run::answers`](crate::Run::answers). An error is the last item. Dropping it cancels
 /// the run.
@@ -93,6 +93,20 @@ impl<T: DeserializeOwned + 'static> Stream for Elements<T> {
             }
         }
         Poll::Ready(ready!(driver.poll_end(context)).err().map(Err))
+    }
+}
+
+impl Answers {
+    /// Once all has been read, and there was no answer: an error that says [why](Error::failure).
+    pub fn failure(&self) -> Option<Error> {
+        self.0.failure()
+    }
+}
+
+impl Events {
+    /// Once all has been read, and there was no answer: an error that says [why](Error::failure).
+    pub fn failure(&self) -> Option<Error> {
+        self.0.failure()
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use spl::{ErrorKind, Limit};
 
 use crate::console::Console;
-use crate::report::Problem;
+use crate::report::{Helped, Problem};
 use crate::stop::Stop;
 
 /// The most errors of one load that are drawn.
@@ -32,7 +32,7 @@ pub fn explain(stop: &Stop, console: &mut Console) {
         }
         Stop::Program(error) if matches!(error.kind(), ErrorKind::Halt(_)) => {}
         Stop::Program(error) if error.kind() == ErrorKind::Limit(Limit::Memory) => {
-            console.report(&Problem::new(error.to_string()).help("`--max-memory` sets it"));
+            console.report(&Helped(error, "`--max-memory` sets it"));
         }
         Stop::Program(error) => {
             let all = error.diagnostics();

@@ -107,6 +107,11 @@ impl Job<'_, '_> {
         if self.host.lines_left == 0 { Err(Stop::Enough) } else { Ok(()) }
     }
 
+    /// The error for a goal that has given no answer.
+    pub fn failure(&self, query: &Query) -> spl::Error {
+        self.events.failure().unwrap_or_else(|| query.failure())
+    }
+
     pub fn stats(&self) -> Stats {
         self.events.stats()
     }

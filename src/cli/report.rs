@@ -41,6 +41,32 @@ impl Diagnostic for Problem {
     }
 }
 
+/// The library's error, with advice that only the command can give.
+#[derive(Debug)]
+pub struct Helped<'a>(pub &'a spl::Error, pub &'static str);
+
+impl fmt::Display for Helped<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl std::error::Error for Helped<'_> {}
+
+impl Diagnostic for Helped<'_> {
+    fn help<'a>(&'a self) -> Option<Box<dyn fmt::Display + 'a>> {
+        Some(Box::new(self.1))
+    }
+
+    fn source_code(&self) -> Option<&dyn miette::SourceCode> {
+        self.0.source_code()
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = miette::LabeledSpan> + '_>> {
+        self.0.labels()
+    }
+}
+
 /// Whether a stream is a terminal that takes escape sequences.
 pub fn is_capable(stream: &impl IsTerminal) -> bool {
     stream.is_terminal() && env::var_os("TERM").is_none_or(|name| name != "dumb")

@@ -80,7 +80,7 @@ fn main_of(program: &Program) -> Result<Query, Stop> {
 /// Runs a goal to its first answer, which is not shown.
 pub fn initialize(query: &Query, host: &mut Host) -> Result<(), Stop> {
     let mut job = host.start(host.plan(query)?.once());
-    job.next_answer()?.ok_or_else(|| query.failure())?;
+    job.next_answer()?.ok_or_else(|| job.failure(query))?;
     job.next_answer().map(drop)
 }
 
@@ -90,7 +90,7 @@ fn answer(query: &Query, host: &mut Host) -> Result<(), Stop> {
         has_answer = true;
         job.print(&answer)?;
     }
-    if has_answer { Ok(()) } else { Err(query.failure().into()) }
+    if has_answer { Ok(()) } else { Err(job.failure(query).into()) }
 }
 
 /// `spl rnu p.spl` reads as the script `rnu`.

@@ -41,8 +41,8 @@ pub(crate) struct Reading {
     pub seen: Seen,
     /// How many elements come before it, if that is known.
     pub number: Option<u64>,
-    /// See [`crate::stream::Stream::id`].
-    pub stream: usize,
+    /// The [id](crate::stream::Stream::id) of its stream, if no code opened that.
+    pub host_stream: Option<usize>,
     /// Whether the exit came with the machine's goal.
     pub is_given: bool,
 }
@@ -123,7 +123,8 @@ impl Exit {
         };
         let before = Some(reader.position.elements()).filter(|&count| count != u64::MAX);
         let number = before.and_then(|count| count.checked_sub(u64::from(!has_looked)));
-        Some(Reading { seen, number, stream: reader.stream()?.id(), is_given: self.status.hold == Hold::Given })
+        let host_stream = reader.stream().filter(|stream| stream.site == 0).map(|stream| stream.id());
+        Some(Reading { seen, number, host_stream, is_given: self.status.hold == Hold::Given })
     }
 }
 

@@ -180,8 +180,10 @@ impl Branch {
             Stop::OutOfMemory => run.end(Ending::Limit(Limit::Memory)),
             Stop::TooMuchOutput => run.end(Ending::Limit(Limit::Output)),
         }
+        run.ending()?;
+        run.note_stopped(&self.machine, self.blocked.is_some());
         // An ending reaches this branch through its ancestors, and it must not go on meanwhile.
-        run.ending().map(|_| Verdict::Cancelled).filter(|_| !matches!(self.blocked, Some(Blocked::Join(_))))
+        (!matches!(self.blocked, Some(Blocked::Join(_)))).then_some(Verdict::Cancelled)
     }
 
     /// Ends a branch whose search has been stopped, once its own sides have gone. `None` if it first has clean-up goals
@@ -192,6 +194,9 @@ impl Branch {
             let Some(report) = join.group.take_report() else { return Some(Turn::Park(Parking::Inside)) };
             self.machine.take_ends_back([]);
             self.machine.ends.inherit(report.graveyard);
+        }
+        if !matches!(self.blocked, Some(Blocked::Join(_))) {
+            run.note_stopped(&self.machine, self.blocked.is_some());
         }
         (self.blocked, self.splitting.timer) = (None, None);
         self.is_cleaning_up = run.ending().is_none() && self.machine.discard();

@@ -18,8 +18,8 @@ use super::search::{Search, Sink};
 use super::{HostEnd, Limits, Settings, Stuck, stall};
 use crate::builtins;
 use crate::compile::{Image, Query};
-use crate::machine::{Breakdown, Builtin, Machine, Rounds, Thrown, World};
-use crate::store::{Atom, Budget, Cell, Charge};
+use crate::machine::{Breakdown, Builtin, Cause, Machine, Rounds, Thrown, Trace, World};
+use crate::store::{Atom, Budget, Cell, Charge, Special};
 use crate::stream::{Outbox, Reader};
 use crate::term::Term;
 
@@ -62,7 +62,7 @@ pub(crate) enum Limit {
 pub(crate) enum Ending {
     /// There was at least one answer.
     Success,
-    Failure,
+    Failure(Box<Cause>),
     Error(Box<Thrown>),
     Deadlock(Vec<Stuck>),
     Breakdown(Breakdown),
@@ -140,6 +140,10 @@ struct Members {
     timer: Option<AbortHandle>,
     /// Pays for the functor names that the run has made.
     names: Option<Charge>,
+    /// The id of each input's stream, and its place among the query's ends.
+    inputs: Vec<(usize, usize)>,
+    /// See [`Run::busiest`], with its claim to be so.
+    busiest: Option<((bool, u64), Trace)>,
 }
 
 pub(crate) struct Run {
@@ -207,6 +211,11 @@ impl Run {
         machine.ends.stoppable = args.iter().all(|&arg| machine.heap.is_ground(arg));
         let (parallel, mut readers, mut services) = (!ends.is_empty(), Vec::new(), Vec::new());
         args.extend(ends.into_iter().map(|end| end.connect(&run, &mut machine, &mut readers, &mut services)));
+        let input = |(index, end): (usize, &Cell)| {
+            let exit = machine.ends.exits.get(end.payload() as usize).filter(|_| end.is_special(Special::Exit))?;
+            Some((exit.reader.stream()?.id(), index))
+        };
+        let inputs = args[query.variables.len()..].iter().enumerate().filter_map(input).collect();
         machine.start(&query.code, &args, answer);
 
         let group = Group::new(None);
@@ -214,6 +223,7 @@ impl Run {
         let root = Branch::create(&run, machine, search, None);
         run.settings.watch.iter().for_each(|watch| root.with_branch(|branch| branch.observe_query(watch, query)));
         let mut members = run.members.lock();
+        members.inputs = inputs;
         members.root = Arc::downgrade(&group);
         members.sources = services.iter().map(|service| service.waker().clone()).collect();
         members.timer = run.limits.time.map(|time| run.end_after(time));
@@ -258,6 +268,30 @@ impl Run {
     /// Any but success is there before a stream closes because of it, so a host can tell whether an end is clean.
     pub fn ending(&self) -> Option<&Ending> {
         self.ending.get().map(|(ending, _)| ending)
+    }
+
+    /// The place among the query's ends of the input whose stream has this id.
+    pub fn input_of(&self, stream: usize) -> Option<usize> {
+        self.members.lock().inputs.iter().find(|input| input.0 == stream).map(|input| input.1)
+    }
+
+    /// After a limit, where the branch was that had the most to do with it: the largest, if memory ran out, and
+    /// otherwise the one that had worked most among those that were not waiting.
+    pub fn busiest(&self) -> Option<Trace> {
+        self.members.lock().busiest.as_ref().map(|(_, trace)| trace.clone())
+    }
+
+    /// Offers a machine that a limit has stopped as the [`Run::busiest`].
+    pub(super) fn note_stopped(&self, machine: &Machine, is_waiting: bool) {
+        let claim = match self.ending() {
+            Some(Ending::Limit(Limit::Memory)) => (true, machine.size() as u64),
+            Some(Ending::Limit(_)) => (!is_waiting, machine.work),
+            _ => return,
+        };
+        let busiest = &mut self.members.lock().busiest;
+        if busiest.as_ref().is_none_or(|(known, _)| *known < claim) {
+            *busiest = Some((claim, machine.whereabouts()));
+        }
     }
 
     /// When its time limit is up.

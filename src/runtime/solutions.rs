@@ -243,7 +243,7 @@ impl Branch {
 
     fn fail(&self, run: &Run, failure: Failure) {
         match (&self.search.sink, failure) {
-            (Sink::Answers { .. }, Failure::Failed(_)) => run.end(Ending::Failure),
+            (Sink::Answers { .. }, Failure::Failed(cause)) => run.end(Ending::Failure(cause)),
             (Sink::Answers { .. }, Failure::Threw(thrown)) => run.end(Ending::Error(thrown)),
             (_, failure) => self.search.group.stop_with(Some(failure)),
         }

@@ -84,7 +84,7 @@ impl Quoter<'_> {
         })
     }
 
-    fn show(&self, term: TermRef) -> String {
+    pub fn show(&self, term: TermRef) -> String {
         let mut variables = Vec::new();
         let mut pending = vec![term];
         // Unbound variables are numbered by their place in a heap, which would mean nothing to a reader.

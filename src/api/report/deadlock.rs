@@ -45,7 +45,7 @@ impl Crowd<'_> {
 }
 
 pub(super) fn report(stuck: &[Stuck], world: &World, prepared: &Prepared) -> Error {
-    let mut places = Places::new(world);
+    let mut places = Places::new(&world.query, &world.image);
     let goal = Site { place: prepared.goal.place(), predicate: None, is_library: false };
     let mut locate = |stuck: &Stuck| places.chain(&stuck.trace).into_iter().next().unwrap_or_else(|| goal.clone());
     let sites: Vec<Site> = stuck.iter().map(&mut locate).collect();

@@ -2,8 +2,11 @@
 
 mod ball;
 mod deadlock;
+mod failure;
 mod places;
 mod uncaught;
+mod upstream;
+mod written;
 
 use tokio::task::JoinError;
 
@@ -13,6 +16,8 @@ use crate::machine::Breakdown;
 use crate::runtime::{Ending, Run};
 use crate::text::byte_size;
 use crate::{Diagnostic, Term};
+pub(super) use failure::{Failed, unexplained};
+use places::Places;
 
 /// The most places that are shown with their source lines.
 const MOST_LABELS: usize = 6;
@@ -28,12 +33,12 @@ fn list_rest(lines: impl ExactSizeIterator<Item = String>) -> impl Iterator<Item
 /// `None` if the goal succeeded or failed.
 pub(super) fn ending(run: &Run, prepared: &Prepared, limits: &Limits) -> Option<Error> {
     Some(match run.ending()? {
-        Ending::Success | Ending::Failure => return None,
+        Ending::Success | Ending::Failure(_) => return None,
         Ending::Error(thrown) => uncaught::report(thrown, &run.world, prepared),
         Ending::Deadlock(stuck) => deadlock::report(stuck, &run.world, prepared),
         Ending::Breakdown(Breakdown::Failure(report)) => Error::new(ErrorKind::Failed, report.clone()),
         Ending::Breakdown(Breakdown::Deadlock(report)) => Error::new(ErrorKind::Deadlock, report.clone()),
-        Ending::Limit(reached) => limit((*reached).into(), limits),
+        Ending::Limit(reached) => limit_in(run, (*reached).into(), limits),
         Ending::Halt(status) => {
             Error::plain(ErrorKind::Halt(*status), format!("the program halted with status {status}"))
         }
@@ -46,7 +51,7 @@ pub(super) fn ending(run: &Run, prepared: &Prepared, limits: &Limits) -> Option<
 pub(super) fn name(ending: &Ending) -> &'static str {
     match ending {
         Ending::Success => "success",
-        Ending::Failure | Ending::Breakdown(Breakdown::Failure(_)) => "failure",
+        Ending::Failure(_) | Ending::Breakdown(Breakdown::Failure(_)) => "failure",
         Ending::Error(_) => "uncaught",
         Ending::Deadlock(_) | Ending::Breakdown(Breakdown::Deadlock(_)) => "deadlock",
         Ending::Limit(_) => "limit",
@@ -56,8 +61,26 @@ pub(super) fn name(ending: &Ending) -> &'static str {
     }
 }
 
+/// A limit, with the place that had the most to do with it.
+fn limit_in(run: &Run, limit: Limit, limits: &Limits) -> Error {
+    let mut places = Places::new(&run.world.query, &run.world.image);
+    let mut sites = run.busiest().map(|trace| places.chain(&trace)).unwrap_or_default().into_iter();
+    let mut diagnostic = Diagnostic::error(word_limit(limit, limits));
+    if let Some(running) = sites.next() {
+        diagnostic = diagnostic.label(running.place.clone(), format!("{} was running here", running.owner()));
+        if let Some(caller) = sites.find(|site| site.predicate != running.predicate) {
+            diagnostic = diagnostic.label(caller.place.clone(), format!("called here by {}", caller.owner()));
+        }
+    }
+    Error::new(ErrorKind::Limit(limit), diagnostic)
+}
+
 pub(super) fn limit(limit: Limit, limits: &Limits) -> Error {
-    let message = match limit {
+    Error::plain(ErrorKind::Limit(limit), word_limit(limit, limits))
+}
+
+fn word_limit(limit: Limit, limits: &Limits) -> String {
+    match limit {
         Limit::Time => format!("the time limit of {:?} was reached", limits.time.unwrap_or_default()),
         Limit::Inferences => format!("the limit of {} inferences was reached", limits.inferences.unwrap_or_default()),
         Limit::Memory => format!("the memory limit of {} was reached", byte_size(limits.memory)),
@@ -65,14 +88,7 @@ pub(super) fn limit(limit: Limit, limits: &Limits) -> Error {
         Limit::Output => {
             format!("the output limit of {} was reached", byte_size(limits.output.unwrap_or_default() as usize))
         }
-    };
-    Error::plain(ErrorKind::Limit(limit), message)
-}
-
-pub(super) fn failure(prepared: &Prepared) -> Error {
-    let failed = Diagnostic::error("the goal failed").label(prepared.goal.place(), "this has no answer");
-    let failed = prepared.callee.iter().fold(failed, |it, place| it.label(place.clone(), "its clauses start here"));
-    Error::new(ErrorKind::Failed, failed)
+    }
 }
 
 pub(super) fn cancelled() -> Error {

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use crate::builtins::show_indicator;
-use crate::compile::Scope;
-use crate::machine::{Trace, World};
+use crate::compile::{Code, Image, Scope};
+use crate::machine::Trace;
 use crate::syntax::Place;
 
 #[derive(Clone)]
@@ -28,17 +28,18 @@ impl Site {
 
 /// Remembers what it finds, since a deadlock may have a million processes at a few addresses.
 pub(super) struct Places<'a> {
-    world: &'a World,
+    query: &'a Code,
+    image: &'a Image,
     known: FxHashMap<usize, Option<Site>>,
 }
 
 impl<'a> Places<'a> {
-    pub fn new(world: &'a World) -> Places<'a> {
-        Places { world, known: FxHashMap::default() }
+    pub fn new(query: &'a Code, image: &'a Image) -> Places<'a> {
+        Places { query, image, known: FxHashMap::default() }
     }
 
     pub fn site(&mut self, address: usize) -> Option<Site> {
-        let World { query, image, .. } = self.world;
+        let Places { query, image, .. } = *self;
         let find = || {
             if let Some(place) = query.site(address) {
                 return Some(Site { place: place.clone(), predicate: None, is_library: false });

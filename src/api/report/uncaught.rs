@@ -27,7 +27,7 @@ impl Link {
 }
 
 fn links(thrown: &Thrown, world: &World) -> Vec<Link> {
-    let (mut places, mut links) = (Places::new(world), Vec::<Link>::new());
+    let (mut places, mut links) = (Places::new(&world.query, &world.image), Vec::<Link>::new());
     for trace in &thrown.traces {
         for (depth, site) in places.chain(trace).into_iter().enumerate() {
             let is_first = links.len() == 1;
@@ -47,6 +47,12 @@ pub(super) fn report(thrown: &Thrown, world: &World, prepared: &Prepared) -> Err
         None => Wording { message: "uncaught exception: a cyclic term".into(), raiser: None, help: None },
     };
     let help = help.or_else(|| explain_uncaught(world, ball.as_ref()?.as_ref()));
+    let formal = ball.as_ref().and_then(|ball| ball.as_ref().unpack("error")).map(|[formal, _]| formal);
+    if formal.is_some_and(|formal| formal.unpack::<1>("input_error").is_some()) {
+        // The message says where in the input. The code that read so far is innocent.
+        let diagnostic = help.into_iter().fold(Diagnostic::error(message), Diagnostic::help);
+        return Error::new(ErrorKind::Uncaught, diagnostic).with_ball(ball);
+    }
     let links = links(thrown, world);
     let raised = raiser.map_or_else(|| "raised here".to_owned(), |raiser| format!("raised by {raiser}"));
     let mut diagnostic = Diagnostic::error(message);
