@@ -27,6 +27,8 @@ pub(crate) struct World {
     pub sizes: Sizes,
     /// The most cells that one machine fills between collections.
     pub max_nursery: usize,
+    /// Whether a debug build checks the machines' heaps.
+    pub verifies: bool,
     /// How many machines there are.
     pub population: AtomicUsize,
     /// The calls that the machines have reported. Each reports every few thousand.

@@ -177,6 +177,7 @@ impl Run {
             outbox: Arc::new(Outbox::new(settings.lookahead, limits.output.unwrap_or(u64::MAX), pooled_output)),
             sizes: settings.sizes,
             max_nursery: settings.nursery,
+            verifies: settings.verifies,
             population: AtomicUsize::new(0),
             inferences: AtomicU64::new(0),
             joining: Mutex::new(()),

@@ -33,6 +33,8 @@ pub(crate) struct Settings {
     pub parallel_findall: bool,
     /// Whether KL1 runs in rounds.
     pub lockstep: bool,
+    /// Whether a debug build checks the machines' heaps.
+    pub verifies: bool,
     pub watch: Option<Arc<Watch>>,
 }
 
@@ -51,6 +53,7 @@ impl Settings {
             lookahead: 1 << 16,
             parallel_findall: threads > 1,
             lockstep: false,
+            verifies: false,
             watch: None,
         }
     }
@@ -68,6 +71,7 @@ impl Settings {
             hold_back: pick([0, 10, 1 << 17]),
             lookahead: pick([1, 100, 1 << 16]),
             parallel_findall: true,
+            verifies: true,
             ..self
         }
     }
