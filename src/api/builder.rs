@@ -10,12 +10,10 @@ use tokio::runtime::Handle;
 use super::blocking::LazyRuntime;
 use super::format::Encoding;
 use super::host::Predicate;
-use super::loaded::Loaded;
 use super::loading::{Loading, Sources, Step, Text};
 use super::observe::Observer;
 use super::terms::Terms;
 use super::{Exception, Grants, HostFn, Limits, Program, Result, Schedule, report};
-use crate::{Diagnostic, lint};
 
 /// Gathers the sources of a [`Program`], and the terms on which it runs.
 ///
@@ -40,7 +38,7 @@ use crate::{Diagnostic, lint};
 /// ```
 #[derive(Default)]
 #[must_use]
-pub struct Builder(Sources);
+pub struct Builder(pub(super) Sources);
 
 impl Program {
     /// Loads SPL text with the default [`Limits`] and no [`Grants`]. Diagnostics call it `program`.
@@ -219,27 +217,6 @@ impl Builder {
             loading.run(directive).await?;
             step = off_the_workers(|| loading.advance()).await?;
         }
-    }
-
-    /// Looks for mistakes, on this thread and without running any goal.
-    ///
-    /// Gives the errors if the program does not load. Otherwise it gives the first 200 warnings: unknown predicates,
-    /// singletons, clauses that lie apart, and misused streams.
-    ///
-    /// ```
-    /// let warnings = spl::Program::builder().source("p.spl", "size(N) :- lenght([a], N).").check();
-    /// assert_eq!(warnings[0].message(), "unknown predicate lenght/2");
-    /// assert_eq!(warnings[0].hint(), Some("did you mean length/2?"));
-    /// ```
-    pub fn check(mut self) -> Vec<Diagnostic> {
-        let mut library = Vec::new();
-        self.0.texts.retain(|text| text.library_name().map(|name| library.push(name)).is_none());
-        let checked = Loading::new(self.0).and_then(|mut loading| {
-            let (clauses, goals) = loading.loader.read_texts();
-            let Loaded { image, state, warnings, .. } = &*loading.finish()?;
-            Ok(lint::check(image, state, &lint::Texts { clauses, goals, library }, warnings.clone()))
-        });
-        checked.unwrap_or_else(|error| error.diagnostics().to_vec())
     }
 
     /// Loads the program on this thread. It needs no runtime, and makes a temporary one only to run directives.

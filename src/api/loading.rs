@@ -152,7 +152,9 @@ impl Loading {
 
     pub fn finish(self) -> Result<Arc<Loaded>> {
         let loaded = self.loader.finish().map_err(Error::load)?;
-        let mut errors = Vec::new();
+        let (mut warnings, mut errors) = (loaded.warnings, Vec::new());
+        let goals: Vec<_> = loaded.initializations.iter().chain(&loaded.queries).chain(&loaded.skipped).collect();
+        warnings.extend(crate::lint::slips::in_program(&loaded.image, &goals));
         let mut prepare = |goals: Vec<Goal>| -> Vec<_> {
             let prepared = goals.into_iter().map(|goal| Prepared::compile(goal, &loaded.image, None));
             prepared.filter_map(|it| it.map_err(|error| errors.extend_from_slice(error.diagnostics())).ok()).collect()
@@ -162,7 +164,7 @@ impl Loading {
         if !errors.is_empty() {
             return Err(Error::load(errors));
         }
-        let (image, state, warnings) = (loaded.image, loaded.state, loaded.warnings);
+        let (image, state) = (loaded.image, loaded.state);
         let (terms, spent) = (self.terms, self.spent);
         Ok(Arc::new(Loaded { image, state, terms, initializations, queries, warnings, spent }))
     }

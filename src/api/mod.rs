@@ -4,6 +4,7 @@ mod account;
 mod answer;
 mod blocking;
 mod builder;
+mod check;
 mod driver;
 mod ends;
 mod error;

@@ -61,10 +61,10 @@ fn small_and_unbounded_integers_agree() {
 fn comparison_is_a_total_order() {
     let numbers = numbers();
     for (a, b) in numbers.iter().flat_map(|a| numbers.iter().map(move |b| (a, b))) {
-        let order = compare_numbers(a, b);
-        assert_eq!(order, compare_numbers(b, a).reverse());
-        for c in numbers.iter().filter(|c| [order, Ordering::Equal].contains(&compare_numbers(b, c))) {
-            assert_eq!(compare_numbers(a, c), order, "{a:?}, {b:?}, {c:?}");
+        let order = a.compare(b);
+        assert_eq!(order, b.compare(a).reverse());
+        for c in numbers.iter().filter(|c| [order, Ordering::Equal].contains(&b.compare(c))) {
+            assert_eq!(a.compare(c), order, "{a:?}, {b:?}, {c:?}");
         }
     }
 }

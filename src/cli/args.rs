@@ -96,8 +96,12 @@ pub struct RunArgs {
 #[derive(Args)]
 pub struct CheckArgs {
     /// Source files, loaded in order into one program
-    #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
+    #[arg(value_name = "FILE", required_unless_present = "goal", value_hint = ValueHint::FilePath)]
     pub files: Vec<PathBuf>,
+
+    /// A goal to check with the program
+    #[arg(short, long, allow_hyphen_values = true)]
+    pub goal: Option<String>,
 
     /// Check each file as a program of its own
     #[arg(long)]

@@ -1,17 +1,56 @@
 //! `spl check`: errors and warnings, without running anything.
 
-use spl::format::{Encoder, Format};
+use std::path::PathBuf;
+
+use spl::format::{Encoder, Encoding, Format};
 use spl::{Builder, Diagnostic, Grants, Program, Severity, Term};
 
 use crate::args::{CheckArgs, Style};
 use crate::console::Console;
+use crate::report::{self, Problem};
 use crate::stop::{FAILED, Stop, WRONG_USAGE};
+
+/// The most warnings that follow a failure.
+const MAX_AFTER_FAILURE: usize = 10;
+
+fn diagnostics(files: &[PathBuf], goal: Option<&str>, encoding: Option<Encoding>) -> Vec<Diagnostic> {
+    let builder = files.iter().fold(Program::builder(), Builder::file).grants(Grants::default().files());
+    let builder = encoding.into_iter().fold(builder, Builder::encoding);
+    match goal {
+        Some(goal) => builder.check_with_goal(goal),
+        None => builder.check(),
+    }
+}
+
+/// What `spl check` says of a program that failed or deadlocked, drawn, but for the warnings that have been `shown`.
+pub fn after_failure(
+    files: &[PathBuf],
+    goal: Option<&str>,
+    encoding: Option<Encoding>,
+    shown: &[Diagnostic],
+) -> String {
+    // A pipe cannot be read again.
+    if !files.iter().all(|file| file.is_file()) {
+        return String::new();
+    }
+    let key = |it: &Diagnostic| {
+        (it.message().to_owned(), it.labels().first().map(|at| (at.file().to_owned(), at.line(), at.column())))
+    };
+    let (shown, mut warnings): (Vec<_>, _) = (shown.iter().map(key).collect(), diagnostics(files, goal, encoding));
+    // Errors here come from text that reads only once its directives have run.
+    warnings.retain(|it| it.severity() != Severity::Error && !shown.contains(&key(it)));
+    let mut text: String = warnings.iter().take(MAX_AFTER_FAILURE).map(|warning| report::draw(warning)).collect();
+    if let more @ 1.. = warnings.len().saturating_sub(MAX_AFTER_FAILURE) {
+        text += &report::draw(&Problem::new(format!("`spl check` has {more} more warnings")));
+    }
+    text
+}
 
 pub fn check(args: &CheckArgs, console: &mut Console) -> Result<(), Stop> {
     let mut status = 0;
-    for files in args.files.chunks(if args.each { 1 } else { args.files.len() }) {
-        let builder = files.iter().fold(Program::builder(), Builder::file).grants(Grants::default().files());
-        for diagnostic in args.encoding.into_iter().fold(builder, Builder::encoding).check() {
+    let is_apart = args.each && !args.files.is_empty();
+    for files in if is_apart { args.files.chunks(1).collect() } else { vec![&args.files[..]] } {
+        for diagnostic in diagnostics(files, args.goal.as_deref(), args.encoding) {
             status = status.max(match diagnostic.severity() {
                 Severity::Error => WRONG_USAGE,
                 _ if args.strict => FAILED,

@@ -7,7 +7,7 @@ use std::{process, thread};
 
 use clap::CommandFactory;
 use spl::observe::Observer;
-use spl::{Builder, Program, Query};
+use spl::{Builder, Diagnostic, ErrorKind, Program, Query};
 
 use crate::args::{Cli, RunArgs};
 use crate::console::Console;
@@ -18,7 +18,7 @@ use crate::observe::Observation;
 use crate::progress::Progress;
 use crate::report::{self, Problem};
 use crate::stop::{LIMIT, Stop};
-use crate::{conclude, figures, load, misplaced, stdio};
+use crate::{check, conclude, figures, load, misplaced, stdio};
 
 pub fn run(args: &RunArgs, console: &mut Console) -> Result<(), Stop> {
     args.files.first().map_or(Ok(()), |file| refuse_misspelt_command(file))?;
@@ -47,16 +47,21 @@ fn load_and_run(args: &RunArgs, observer: Option<Observer>, console: &mut Consol
     let input = Input::new(Source::Standard, options);
     let lines_left = options.lines.unwrap_or(u64::MAX);
     let mut host = Host { options, console, session: program.session(), input, lines_left };
-    let result = run_goals(&program, goal.as_deref(), &mut host);
+    let mut shown = program.warnings().to_vec();
+    let result = run_goals(&program, goal.as_deref(), &mut host, &mut shown);
+    if matches!(&result, Err(Stop::Program(error)) if matches!(error.kind(), ErrorKind::Failed | ErrorKind::Deadlock)) {
+        host.console.epilogue = check::after_failure(files, goal.as_deref(), options.formats.encoding, &shown);
+    }
     if options.stats {
-        host.console.epilogue = figures::table(&host.session.stats());
+        host.console.epilogue += &figures::table(&host.session.stats());
     }
     // The process is about to end, which frees them sooner.
     std::mem::forget((program, host));
     result
 }
 
-fn run_goals(program: &Program, goal: Option<&str>, host: &mut Host) -> Result<(), Stop> {
+/// Adds the warnings that it shows to `shown`.
+fn run_goals(program: &Program, goal: Option<&str>, host: &mut Host, shown: &mut Vec<Diagnostic>) -> Result<(), Stop> {
     let (initializations, mut queries) = (program.initializations(), program.queries());
     if goal.is_none() && initializations.is_empty() && queries.is_empty() {
         queries.push(main_of(program)?);
@@ -67,7 +72,13 @@ fn run_goals(program: &Program, goal: Option<&str>, host: &mut Host) -> Result<(
     for query in &queries {
         answer(&host.session.adopt(query)?, host)?;
     }
-    goal.map_or(Ok(()), |goal| answer(&host.session.query(goal)?, host))
+    let Some(goal) = goal else { return Ok(()) };
+    let query = host.session.query(goal)?;
+    for warning in query.warnings() {
+        host.console.report(&warning);
+        shown.push(warning);
+    }
+    answer(&query, host)
 }
 
 fn main_of(program: &Program) -> Result<Query, Stop> {

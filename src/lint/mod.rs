@@ -3,16 +3,19 @@
 //! Each check reads source terms, and says nothing where it cannot be fairly sure.
 
 mod calls;
+mod ends;
 mod names;
+mod overlaps;
 mod readers;
 mod sides;
+pub(crate) mod slips;
 #[cfg(test)]
 mod tests;
 mod walk;
 
 use std::sync::Arc;
 
-use crate::compile::{Image, Scope};
+use crate::compile::{Clause, Image, Scope};
 use crate::load::Goal;
 use crate::state::State;
 use crate::syntax::{Diagnostic, Parsed, Place, Source};
@@ -62,9 +65,10 @@ impl<'a> Text<'a> {
 
 /// Adds its warnings to those of loading, and sorts them all by place.
 pub(crate) fn check(image: &Image, state: &State, texts: &Texts, mut warnings: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    let library_files = &texts.library;
     let library = image.procedures().iter().flat_map(|procedure| &procedure.clauses).filter_map(|clause| {
         let source = clause.place(clause.head()).source;
-        let is_wanted = clause.scope() == Scope::Library && texts.library.contains(&source.name.as_str());
+        let is_wanted = clause.scope() == Scope::Library && library_files.contains(&source.name.as_str());
         is_wanted.then(|| Text::new(image, clause.parsed(), source, Scope::Library, true))
     });
     let own = texts.clauses.iter().map(|clause| (clause, true)).chain(texts.goals.iter().map(|goal| (goal, false)));
@@ -81,6 +85,12 @@ pub(crate) fn check(image: &Image, state: &State, texts: &Texts, mut warnings: V
         modes.check(text, &mut warnings);
     }
     warnings.extend(readers::check(image, &texts).chain(readers::check_spelling(image)).take(MAX_WARNINGS));
+    let checked = image.procedures().iter().filter(|it| {
+        let is_wanted =
+            |clause: &Arc<Clause>| library_files.contains(&clause.place(clause.head()).source.name.as_str());
+        it.scope == Scope::Program || !library_files.is_empty() && it.clauses.first().is_some_and(is_wanted)
+    });
+    warnings.extend(checked.filter_map(|procedure| overlaps::check(image, procedure)).take(MAX_WARNINGS));
     warnings.sort_by_cached_key(|it| it.labels().first().map(|at| (at.file().to_owned(), at.line(), at.column())));
     warnings.truncate(MAX_WARNINGS);
     warnings

@@ -9,6 +9,8 @@ pub(super) struct Call<'a> {
     pub goal: TermRef<'a>,
     /// How many arguments it gets besides its own.
     pub extra: usize,
+    /// Whether those are sure to be no ends.
+    pub gets_values: bool,
     /// Whether its failure leads somewhere, as in a condition or before a `;`.
     pub may_fail: bool,
     /// Whether it is under a `catch` for existence errors.
@@ -44,7 +46,7 @@ fn is_nonterminal(body: TermRef) -> bool {
 /// The calls in a body, each before those in its arguments. A `/` is one of them; `,` `;` and `->` are not.
 pub(super) fn calls<'a>(image: &Image, scope: Scope, body: TermRef<'a>) -> Vec<Call<'a>> {
     let (mut found, mut pending) =
-        (Vec::new(), vec![Call { goal: body, extra: 0, may_fail: false, may_be_missing: false }]);
+        (Vec::new(), vec![Call { goal: body, extra: 0, gets_values: false, may_fail: false, may_be_missing: false }]);
     while let Some(call) = pending.pop() {
         if !matches!(call.goal.shape(), Shape::Atom(_) | Shape::Compound(..)) {
             continue;
@@ -78,7 +80,8 @@ pub(super) fn calls<'a>(image: &Image, scope: Scope, body: TermRef<'a>) -> Vec<C
                     || (name, arity) == ("catch", 3)
                         && args[1].arg(0).and_then(TermRef::functor) == Some(("existence_error", 2));
                 pending.extend(goals.iter().map(|&position| Call { may_fail, may_be_missing, ..part(position, 0) }));
-                pending.extend(closure_argument(name, arity).map(|(position, extra)| part(position, extra)));
+                let closure = closure_argument(name, arity).map(|(position, extra)| part(position, extra));
+                pending.extend(closure.map(|closure| Call { gets_values: name != "call", ..closure }));
                 if matches!((name, arity), ("phrase", 2 | 3)) && is_nonterminal(args[0]) {
                     pending.push(part(0, 2));
                 }

@@ -118,7 +118,8 @@ impl<'a> Tree<'a> {
             variables: self.variables.names,
             streams: self.streams.names,
         };
-        if self.has_character && self.syntax.is_code {
+        // KL1 writes a code as `#"a"`, and its own compiler reads that.
+        if self.has_character && self.syntax.is_code && self.syntax.dialect != Dialect::Kl1 {
             parsed = characters::fold(parsed, whole);
         }
         match self.patterns.last() {

@@ -139,7 +139,9 @@ impl Repl<'_> {
             }
             None => {
                 self.prepare_goal();
-                answers::show(&self.host.session.query(goal)?, &mut self.host, self.keyboard.as_ref())
+                let query = self.host.session.query(goal)?;
+                query.warnings().iter().for_each(|warning| self.host.console.report(warning));
+                answers::show(&query, &mut self.host, self.keyboard.as_ref())
             }
         }
     }
