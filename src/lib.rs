@@ -38,6 +38,7 @@ mod builtins;
 mod committed;
 mod compile;
 mod database;
+mod effort;
 mod lint;
 mod load;
 mod machine;

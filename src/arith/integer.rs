@@ -1,10 +1,11 @@
 //! Functions on unbounded integers. A result that can be much larger than its operands is first admitted by the
-//! run's memory budget.
+//! run's memory budget, and each operation by its time limit.
 
-use dashu_int::ops::{Abs as _, BitTest, Gcd as _, UnsignedAbs};
+use dashu_int::ops::{Abs as _, BitTest, DivRem as _, EstimatedLog2 as _, Gcd as _, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 
 use super::Function::{self, *};
+use crate::effort::big::{self, words};
 use crate::store::{Fault, Heap, Outcome};
 
 /// A result is held once where it is computed and once on the heap, and a large product needs far more to work in.
@@ -15,6 +16,7 @@ fn admit(heap: &Heap, bits: usize) -> Outcome<()> {
 }
 
 pub(super) fn unary(heap: &mut Heap, function: Function, x: IBig) -> Outcome<IBig> {
+    big::pass(words(&x))?;
     Ok(match function {
         Msb | Lsb | Random if x < IBig::ONE => return Err(Fault::wrong_type("not_less_than_one", heap.big(&x))),
         PopCount if x < IBig::ZERO => return Err(Fault::wrong_type("not_less_than_zero", heap.big(&x))),
@@ -32,6 +34,10 @@ pub(super) fn unary(heap: &mut Heap, function: Function, x: IBig) -> Outcome<IBi
 }
 
 pub(super) fn binary(heap: &mut Heap, function: Function, x: IBig, y: IBig) -> Outcome<IBig> {
+    match function {
+        Quotient | Remainder | Modulo | FlooredQuotient => big::division(words(&x), words(&y))?,
+        _ => big::pass(words(&x) + words(&y))?,
+    }
     Ok(match function {
         Quotient | Remainder | FlooredQuotient | Modulo if y.is_zero() => {
             return Err(Fault::evaluation("zero_divisor"));
@@ -40,15 +46,23 @@ pub(super) fn binary(heap: &mut Heap, function: Function, x: IBig, y: IBig) -> O
         Subtract => x - y,
         Multiply => {
             admit(heap, x.bit_len() + y.bit_len())?;
+            big::product(words(&x), words(&y))?;
             x * y
         }
         Quotient => x / y,
         Remainder => x % y,
-        FlooredQuotient => (&x - modulo(&x, &y)) / y,
+        FlooredQuotient => match x.div_rem(&y) {
+            (quotient, remainder) if remainder.is_zero() || remainder.sign() == y.sign() => quotient,
+            (quotient, _) => quotient - 1,
+        },
         Modulo => modulo(&x, &y),
         Gcd | Lcm if x.is_zero() && y.is_zero() => x,
-        Gcd => x.gcd(y).into(),
-        Lcm => (&x / (&x).gcd(&y) * y).abs(),
+        Gcd => gcd(&x, &y)?.into(),
+        Lcm => {
+            let divisor = gcd(&x, &y)?;
+            let factor = binary(heap, Quotient, x, divisor.into())?;
+            binary(heap, Multiply, factor, y)?.abs()
+        }
         Power => power(heap, x, y)?,
         ShiftLeft => shift_left(heap, x, y)?,
         ShiftRight => shift_left(heap, x, -y)?,
@@ -74,6 +88,24 @@ fn modulo(dividend: &IBig, divisor: &IBig) -> IBig {
     if remainder.is_zero() || remainder.sign() == divisor.sign() { remainder } else { remainder + divisor }
 }
 
+/// One of the two is not zero.
+fn gcd(x: &IBig, y: &IBig) -> Outcome<UBig> {
+    let (mut larger, mut smaller) = (x.unsigned_abs(), y.unsigned_abs());
+    // Numbers that are near each other's multiples end after a few divisions, however long they are.
+    for _ in 0..8 {
+        if smaller.as_words().len() < 64 {
+            break;
+        }
+        big::division(larger.as_words().len(), smaller.as_words().len())?;
+        larger %= &smaller;
+        (larger, smaller) = (smaller, larger);
+    }
+    let lengths = [&larger, &smaller].map(|value| value.as_words().len());
+    big::division(lengths[0], lengths[1])?;
+    big::gcd(lengths[0].min(lengths[1]))?;
+    Ok(larger.gcd(smaller))
+}
+
 fn shift_left(heap: &Heap, value: IBig, places: IBig) -> Outcome<IBig> {
     if places < IBig::ZERO || value.is_zero() {
         let places = saturated(places).min(value.bit_len() + 1);
@@ -81,6 +113,7 @@ fn shift_left(heap: &Heap, value: IBig, places: IBig) -> Outcome<IBig> {
     }
     let places = saturated(places);
     admit(heap, value.bit_len().saturating_add(places))?;
+    big::pass(places / 32)?;
     Ok(value << places)
 }
 
@@ -96,6 +129,10 @@ fn power(heap: &mut Heap, base: IBig, exponent: IBig) -> Outcome<IBig> {
     } else {
         let exponent = saturated(exponent);
         admit(heap, base.bit_len().saturating_mul(exponent))?;
+        // A factor of two is only shifted.
+        let twos = base.trailing_zeros().unwrap_or(0);
+        big::pass(twos.saturating_mul(exponent) / 32)?;
+        big::power(((&base >> twos).log2_est() * exponent as f32 / 64.0) as usize)?;
         Ok(base.pow(exponent))
     }
 }

@@ -89,6 +89,7 @@ fn walk(heap: &mut Heap, expression: Cell) -> Outcome<Number> {
     let mut remembered = FxHashMap::<Cell, Option<Cell>>::default();
     let pop = |values: &mut SmallVec<_>| values.pop().expect("a step's operands are evaluated before it");
     while let Some(step) = steps.pop() {
+        crate::effort::spend(2)?;
         match step {
             Step::Evaluate(term) => {
                 let term = heap.deref(term);

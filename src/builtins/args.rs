@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use dashu_int::IBig;
 
+use crate::effort;
 use crate::store::{Atom, Cell, Fault, Heap, Number, Outcome, Tag};
 use crate::term::format_float;
 
@@ -137,6 +138,7 @@ impl ListCursor {
 
     /// After the last item of `list`: whether it is a proper list rather than a partial one, or else a type error.
     pub fn is_proper(&self, list: Cell) -> Outcome<bool> {
+        effort::spend(self.count / 4)?;
         match self.rest {
             Cell::NIL => Ok(true),
             rest if rest.is(Tag::Ref) => Ok(false),
@@ -184,15 +186,16 @@ pub(crate) fn atom_or_string(heap: &Heap, term: Cell) -> Outcome<&str> {
     heap.as_string(heap.deref(term)).map_or_else(|| atom(heap, term), Ok)
 }
 
-/// The text of an atom, a string or a number.
+/// The text of an atom, a string or a number, with the effort of one pass over it paid.
 pub(crate) fn atomic_text(heap: &Heap, term: Cell) -> Outcome<Cow<'_, str>> {
     let term = heap.deref(term);
     if let Some(text) = heap.as_atom_text(term).or_else(|| heap.as_string(term)) {
+        effort::scan(text.len())?;
         return Ok(text.into());
     }
     Ok(Cow::Owned(match heap.as_number(term).ok_or_else(|| mistyped("atomic", term))? {
         Number::Int(value) => itoa::Buffer::new().format(value).to_owned(),
-        Number::Big(value) => value.to_string(),
+        Number::Big(value) => effort::big::printing(&value, 10).map(|()| value.to_string())?,
         Number::Float(value) => format_float(value),
     }))
 }
@@ -212,6 +215,7 @@ pub(crate) fn text(heap: &Heap, term: Cell) -> Outcome<Cow<'_, str>> {
 pub(crate) fn spelled(heap: &Heap, list: Cell, check: fn(&Heap, Cell) -> Outcome<char>) -> Outcome<Option<String>> {
     let end = ListCursor::at_end(heap, list);
     let mut is_known = end.is_proper(list)?;
+    effort::spend(end.count)?;
     let (mut text, mut cursor) = (String::with_capacity(end.count), ListCursor::new(heap, list));
     while let Some(item) = cursor.next(heap) {
         match optional(heap, item, check)? {

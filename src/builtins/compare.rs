@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::{args, digest};
 use crate::compile::Kinds;
+use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::store::{Atom, Cell, Fault, Outcome, Tag};
 
@@ -82,25 +83,20 @@ fn is_list(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     Ok((end.rest == Cell::NIL).into())
 }
 
-pub(super) fn is_ground(machine: &mut Machine, term: Cell) -> bool {
-    let mut leaves = 0;
+pub(super) fn is_ground(machine: &Machine, term: Cell) -> bool {
     let search = machine.heap.each_leaf(term, |leaf| {
-        leaves += 1;
-        if leaf.is(Tag::Ref) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if leaf.is(Tag::Ref) || effort::spend(2).is_err() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
-    machine.charge(leaves);
     search.is_continue()
 }
 
-/// The term's variables, each once, in order.
-pub(super) fn variables(machine: &mut Machine, term: Cell) -> Vec<Cell> {
-    let (mut variables, mut seen, mut leaves) = (Vec::new(), FxHashSet::default(), 0);
+/// The term's variables, each once, in order. Some are missing if the [`effort`] is refused.
+pub(super) fn variables(machine: &Machine, term: Cell) -> Vec<Cell> {
+    let (mut variables, mut seen) = (Vec::new(), FxHashSet::default());
     let _ = machine.heap.each_leaf(term, |leaf| {
-        leaves += 1;
         variables.extend((leaf.is(Tag::Ref) && seen.insert(leaf)).then_some(leaf));
-        ControlFlow::<()>::Continue(())
+        effort::spend(2).map_or_else(ControlFlow::Break, ControlFlow::Continue)
     });
-    machine.charge(leaves);
     variables
 }
 
@@ -134,7 +130,8 @@ fn subsumes(machine: &mut Machine, general: Cell, specific: Cell) -> bool {
     let mut subsumes = false;
     machine.tentatively(|machine| {
         let mut seen = FxHashSet::default();
-        subsumes = machine.unify(general, specific)
+        subsumes = effort::spend(8 * variables.len()).is_ok()
+            && machine.unify(general, specific)
             && variables
                 .iter()
                 .map(|&cell| machine.heap.deref(cell))
@@ -146,6 +143,6 @@ fn subsumes(machine: &mut Machine, general: Cell, specific: Cell) -> bool {
 
 fn are_variants(machine: &mut Machine, args: &[Cell]) -> bool {
     // The copy shares no variable with the other term.
-    let copy = machine.heap.duplicate(args[1]);
+    let Ok(copy) = machine.heap.duplicate(args[1]) else { return false };
     subsumes(machine, args[0], copy) && subsumes(machine, copy, args[0])
 }

@@ -1,7 +1,9 @@
 //! Control: calling goals, exceptions and `findall`. The compiler does most of these inline.
 
-use super::args::atom_or_string;
-use crate::machine::{Builtin, Flow, Machine};
+use std::cmp::Ordering;
+
+use super::args::{atom, atom_or_string};
+use crate::machine::{Builtin, Flow, Machine, Summary};
 use crate::store::{Atom, Cell, Fault, FaultKind, Outcome, Tag};
 
 table! { "Control";
@@ -67,6 +69,8 @@ table! { "Control";
     Fixed Pure "findall" ["?Template", ":Goal", "-List"] |machine, args| findall(machine, args, Cell::NIL);
     /// Like `findall/3`, with a list that ends in Tail.
     Open Pure "findall" ["?Template", ":Goal", "-List", "?Tail"] |machine, args| findall(machine, args, args[3]);
+    /// Like `findall/3`, with only the solutions that the `count`, `sum`, `max` or `min` of them all needs.
+    Hidden Pure "$findall_for" ["?Template", ":Goal", "-List", "+Summary"] findall_for;
     /// Calls a clause's body, whose cuts go back to Barrier.
     Hidden Effect "$solve" [":Body", "+Barrier"] |_, args| Ok(Flow::CallWithin { goal: args[0], barrier: args[1] });
     /// Fails as the stage at this place, which shares its process with others and was handling Element.
@@ -150,6 +154,16 @@ fn is_pure(machine: &Machine, goal: Cell) -> bool {
     heap.as_compound(heap.deref(goal)).is_some_and(|(functor, args)| {
         functor.name() == Atom::PURE_CLOSURE && heap.deref(args[0]).is_special(crate::store::Special::Code)
     })
+}
+
+fn findall_for(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
+    let summary = match atom(&machine.heap, args[3])? {
+        "count" => Summary::Count,
+        "sum" => Summary::Sum,
+        "max" => Summary::Best(Ordering::Greater),
+        _ => Summary::Best(Ordering::Less),
+    };
+    findall(machine, args, Cell::NIL).inspect(|_| machine.keep_only(summary))
 }
 
 fn findall(machine: &mut Machine, args: &[Cell], tail: Cell) -> Outcome<Flow> {

@@ -1,7 +1,7 @@
 //! JSON and CSV text to and from terms, with the same rules as a run's own input and output.
 
 use super::args;
-use super::text::Form;
+use super::text::{Form, afford_parsing};
 use crate::machine::{Flow, Machine};
 use crate::store::{Cell, Fault, FaultKind, Heap, Outcome};
 use crate::term::csv::{self, Csv, Separator};
@@ -55,6 +55,7 @@ fn json_term(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
         return Form::String.unify(machine, args[0], &text);
     };
     heap.budget().admit(text.len() * GROWTH)?;
+    afford_parsing(&text)?;
     let term = json::Reader::new(MAX_BYTES).read_one(&text).map_err(|error| unreadable("illegal_json", &error))?;
     let term = heap.import(term.as_ref());
     Ok(machine.unify(args[1], term).into())
@@ -86,6 +87,7 @@ fn csv_rows(machine: &mut Machine, args: &[Cell], options: Csv) -> Outcome<Flow>
         return Form::String.unify(machine, args[0], &text);
     };
     heap.budget().admit(text.len() * GROWTH)?;
+    afford_parsing(&text)?;
     let text = text.replace("\r\n", "\n");
     let (mut reader, mut rest, mut rows) = (csv::Reader::new(options, MAX_BYTES), text.as_str(), Vec::new());
     while let Some(row) = reader.read(&mut rest, true).map_err(|error| unreadable("illegal_csv", &error))? {
@@ -103,8 +105,10 @@ fn write_rows(heap: &Heap, rows: Cell, options: Csv) -> Outcome<String> {
         let spell = |field, out: &mut String, room| {
             write_term(out, field, Ops::standard(), &WriteOptions::quoted(), room).map_err(|_| EncodeError::too_long())
         };
+        let before = text.len();
         csv::write_row(fields.as_ref().items().into_iter().flatten(), options, &mut text, room(heap), spell)
             .map_err(|error| unwritable(heap, "csv_row", row, &error))?;
+        crate::effort::spend((text.len() - before) / 4)?;
         text.push('\n');
     }
     Ok(text)

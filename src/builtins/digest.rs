@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
+use crate::effort;
 use crate::machine::Machine;
 use crate::store::{Cell, Heap};
 
@@ -21,8 +22,10 @@ pub(super) fn hash(machine: &mut Machine, term: Cell) -> Option<u64> {
         if let Some((functor, _)) = heap.as_compound(cell) {
             FxBuildHasher.hash_one((heap.symbols().text(functor.name()), functor.arity()))
         } else if let Some(text) = heap.as_atom_text(cell) {
+            effort::note(text.len() / 32);
             FxBuildHasher.hash_one(text)
         } else if heap.box_kind(cell).is_some() {
+            effort::note(heap.box_cells(cell).len() / 4);
             FxBuildHasher.hash_one(heap.box_cells(cell))
         } else {
             FxBuildHasher.hash_one(cell)
@@ -45,8 +48,11 @@ fn digest(machine: &mut Machine, term: Cell, top: impl Fn(&Heap, Cell) -> u64) -
     let mut remembered = FxHashMap::<Cell, Option<u64>>::default();
     let mut open = SmallVec::<[Open; 8]>::new();
     let (mut term, mut visits) = (heap.deref(term), 0);
-    let result = 'walk: loop {
+    'walk: loop {
         visits += 1;
+        if effort::spend(if visits > unremembered { 16 } else { 2 }).is_err() {
+            break None;
+        }
         let mut finished = match (heap.as_compound(term), remembered.get(&term)) {
             (None, _) => Some(top(heap, term)),
             (_, Some(None)) => break None,
@@ -73,8 +79,5 @@ fn digest(machine: &mut Machine, term: Cell, top: impl Fn(&Heap, Cell) -> u64) -
             }
             open.pop();
         };
-    };
-    drop(open);
-    machine.charge(visits);
-    result
+    }
 }

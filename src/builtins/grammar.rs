@@ -2,6 +2,7 @@
 
 use super::args::{bound, partial_list};
 use super::grammar_rules::{Flaw, Form, Terms, translate_body, translate_rule};
+use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::store::{Cell, Fault, Heap, Outcome, View};
 
@@ -21,11 +22,14 @@ impl Terms for Heap {
     type Variable = Cell;
 
     fn form(&self, node: Cell) -> Form<Cell> {
+        if effort::spend(16).is_err() {
+            return Form::Other;
+        }
         match self.view(node) {
             View::Var => Form::Variable,
             View::Atom(name) => Form::Callable(name.to_owned(), Default::default()),
             View::Compound(name, args) => Form::Callable(self.symbols().text(name).to_owned(), args.into()),
-            View::String(text) => Form::String(text.to_owned()),
+            View::String(text) if effort::spend(3 * text.len()).is_ok() => Form::String(text.to_owned()),
             _ => Form::Other,
         }
     }

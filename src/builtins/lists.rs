@@ -1,8 +1,8 @@
 //! The list predicates that are worth having in Rust: length, membership and sorting.
 
-use std::cmp::Ordering;
-
 use super::args::{self, ListCursor};
+use super::sorting::{Keyed, Order, sorted};
+use crate::effort;
 use crate::machine::{Builtin, Flow, Machine};
 use crate::store::{Atom, Cell, Fault, FaultKind, Heap, Outcome, Tag};
 
@@ -25,7 +25,6 @@ table! { "Length and sorting";
 fn length(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let wanted = args::optional(&machine.heap, args[1], args::natural)?;
     let end = ListCursor::at_end(&machine.heap, args[0]);
-    machine.charge(end.count / 8);
     if end.is_proper(args[0])? {
         return Ok(machine.unify(args[1], Cell::count(end.count)).into());
     }
@@ -68,13 +67,10 @@ fn fresh_list(heap: &mut Heap, length: usize) -> Outcome<Cell> {
 
 fn memberchk(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let wanted = machine.heap.deref(args[0]);
-    let is_immediate = |cell: Cell| cell.is(Tag::Int) || cell.is(Tag::Atom);
     let mut cursor = ListCursor::new(&machine.heap, args[1]);
     let mut found = false;
     while !found && let Some(item) = cursor.next(&machine.heap) {
-        found = item == wanted
-            || !(is_immediate(item) && is_immediate(wanted))
-                && machine.tentatively(|machine| machine.unify(item, wanted));
+        found = item == wanted || !plainly_differ(&machine.heap, item, wanted) && unify_if_can(machine, item, wanted)?;
     }
     machine.charge(cursor.count / 4);
     if found || cursor.is_proper(args[1])? {
@@ -85,17 +81,28 @@ fn memberchk(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     Ok(machine.unify(cursor.rest, rest).into())
 }
 
-/// An item, with the dereferenced part of it that it is sorted on.
-#[derive(Clone, Copy)]
-struct Keyed {
-    key: Cell,
-    item: Cell,
+/// Whether a look at the tops of two different dereferenced terms, and of their first arguments, shows that they do not
+/// unify. That settles most of a search through `Key-Value` pairs.
+#[inline]
+fn plainly_differ(heap: &Heap, left: Cell, right: Cell) -> bool {
+    let tops_differ = |left: Cell, right: Cell| match (left.tag(), right.tag()) {
+        (Tag::Ref | Tag::Special, _) | (_, Tag::Ref | Tag::Special) | (Tag::List, Tag::List) => false,
+        (Tag::Struct, Tag::Struct) => heap.load(left.index()) != heap.load(right.index()),
+        (Tag::Boxed, Tag::Boxed) => heap.box_cells(left).iter().zip(heap.box_cells(right)).take(4).any(|(a, b)| a != b),
+        _ => left != right,
+    };
+    match heap.paired_arguments(left, right) {
+        Some((one, other, _)) => tops_differ(heap.deref(heap.load(one)), heap.deref(heap.load(other))),
+        None => tops_differ(left, right),
+    }
 }
 
-#[derive(Clone, Copy)]
-struct Order {
-    descending: bool,
-    unique: bool,
+/// Unifies the terms, or else binds nothing.
+fn unify_if_can(machine: &mut Machine, left: Cell, right: Cell) -> Outcome<bool> {
+    let fuel = machine.fuel();
+    let unified = machine.tentatively(|machine| machine.unify(left, right));
+    effort::spend(1 + (fuel - machine.fuel()) as usize)?;
+    Ok(unified)
 }
 
 fn sort_whole(machine: &mut Machine, args: &[Cell], unique: bool) -> Outcome<Flow> {
@@ -136,50 +143,18 @@ fn key_of(heap: &Heap, pair: Cell) -> Outcome<Cell> {
 }
 
 fn keyed(heap: &Heap, list: Cell, key: impl Fn(Cell) -> Outcome<Cell>) -> Outcome<Vec<Keyed>> {
-    args::list(heap, list)?.into_iter().map(|item| Ok(Keyed { key: key(item)?, item })).collect()
+    let items = args::list(heap, list)?;
+    effort::spend(2 * items.len())?;
+    let mut keyed = Vec::with_capacity(items.len());
+    for item in items {
+        keyed.push(Keyed::new(key(item)?, item));
+    }
+    Ok(keyed)
 }
 
-fn sort(machine: &mut Machine, mut items: Vec<Keyed>, order: Order, result: Cell) -> Outcome<Flow> {
-    let heap = &machine.heap;
-    args::partial_list(heap, result)?;
-    let directed = |ordering: Ordering| if order.descending { ordering.reverse() } else { ordering };
-    if items.iter().all(|item| item.key.is(Tag::Int)) {
-        items.sort_by(|left, right| directed((left.key.bits() as i64).cmp(&(right.key.bits() as i64))));
-    } else {
-        let mut scratch = Vec::new();
-        merge_sort(&mut items, &mut scratch, &|left, right| directed(heap.compare(left.key, right.key)).is_le());
-    }
-    if order.unique {
-        items.dedup_by(|later, earlier| heap.identical(later.key, earlier.key));
-    }
-    machine.charge(items.len() * items.len().max(1).ilog2() as usize);
-    let items: Vec<Cell> = items.into_iter().map(|keyed| keyed.item).collect();
-    let sorted = machine.heap.list(&items);
-    Ok(machine.unify(result, sorted).into())
-}
-
-/// A stable sort. The standard library's may panic unless the order is total, and among cyclic terms it is not.
-fn merge_sort(items: &mut [Keyed], scratch: &mut Vec<Keyed>, in_order: &impl Fn(Keyed, Keyed) -> bool) {
-    let middle = items.len() / 2;
-    if middle == 0 {
-        return;
-    }
-    merge_sort(&mut items[..middle], scratch, in_order);
-    merge_sort(&mut items[middle..], scratch, in_order);
-    if in_order(items[middle - 1], items[middle]) {
-        return;
-    }
-    scratch.clear();
-    scratch.extend_from_slice(&items[..middle]);
-    let (mut left, mut right) = (0, middle);
-    while left < middle {
-        let place = left + right - middle;
-        if right == items.len() || in_order(scratch[left], items[right]) {
-            items[place] = scratch[left];
-            left += 1;
-        } else {
-            items[place] = items[right];
-            right += 1;
-        }
-    }
+fn sort(machine: &mut Machine, items: Vec<Keyed>, order: Order, result: Cell) -> Outcome<Flow> {
+    args::partial_list(&machine.heap, result)?;
+    let items = sorted(&machine.heap, items, order)?;
+    let list = machine.heap.list(&items);
+    Ok(machine.unify(result, list).into())
 }

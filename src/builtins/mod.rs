@@ -5,6 +5,7 @@ mod table;
 
 mod alternatives;
 pub(crate) mod args;
+mod assoc;
 mod compare;
 mod control;
 mod data;
@@ -20,6 +21,7 @@ mod lists;
 mod numbers;
 mod objects;
 mod random;
+mod sorting;
 mod streams;
 mod system;
 mod terms;
@@ -36,6 +38,7 @@ pub(crate) use database::{
 pub(crate) use io::write_bytes;
 pub(crate) use streams::offer;
 pub(crate) use table::{Entry, Standing, Topic};
+pub(crate) use text::afford_parsing;
 
 /// In the order of the reference.
 pub(crate) static TOPICS: &[&Topic] = &[
@@ -46,6 +49,7 @@ pub(crate) static TOPICS: &[&Topic] = &[
     &terms::TOPIC,
     &numbers::TOPIC,
     &lists::TOPIC,
+    &assoc::TOPIC,
     &text::atoms::TOPIC,
     &text::strings::TOPIC,
     &text::characters::TOPIC,

@@ -45,6 +45,7 @@ fn random_member(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
 
 fn random_permutation(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let mut items = args::list(&machine.heap, args[0])?;
+    machine.heap.admit(3 * items.len())?;
     machine.heap.dice().roll(|generator| generator.shuffle(&mut items));
     let shuffled = machine.heap.list(&items);
     Ok(machine.unify(args[1], shuffled).into())

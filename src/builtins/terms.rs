@@ -2,6 +2,7 @@
 
 use super::compare::{ATOMIC, is_ground, variables};
 use super::{args, digest};
+use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Tag};
 
@@ -128,16 +129,17 @@ fn univ(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
         return Ok(machine.unify(term, built).into());
     }
     args::partial_list(&machine.heap, args[1])?;
-    let (name, arguments) = parts(&mut machine.heap, term).unwrap_or((term, Cell::NIL));
+    let (name, arguments) = parts(&mut machine.heap, term)?.unwrap_or((term, Cell::NIL));
     let list = machine.heap.list_onto(&[name], arguments);
     Ok(machine.unify(args[1], list).into())
 }
 
 /// The name and the list of arguments of a dereferenced compound.
-fn parts(heap: &mut Heap, term: Cell) -> Option<(Cell, Cell)> {
-    let (functor, arguments) = heap.as_compound(term)?;
+fn parts(heap: &mut Heap, term: Cell) -> Outcome<Option<(Cell, Cell)>> {
+    let Some((functor, arguments)) = heap.as_compound(term) else { return Ok(None) };
+    effort::spend(2 * arguments.len())?;
     let arguments = smallvec::SmallVec::<[Cell; 8]>::from_slice(arguments);
-    Some((heap.name_to_atom(functor.name()), heap.list(&arguments)))
+    Ok(Some((heap.name_to_atom(functor.name()), heap.list(&arguments))))
 }
 
 fn without_arguments(culprit: Cell) -> Fault {
@@ -154,7 +156,7 @@ fn compound_name_arity(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
 fn compound_name_arguments(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let term = machine.heap.deref(args[0]);
     if !term.is(Tag::Ref) {
-        let (name, arguments) = parts(&mut machine.heap, term).ok_or_else(|| Fault::wrong_type("compound", term))?;
+        let (name, arguments) = parts(&mut machine.heap, term)?.ok_or_else(|| Fault::wrong_type("compound", term))?;
         return Ok((machine.unify(args[1], name) && machine.unify(args[2], arguments)).into());
     }
     let arguments = args::list(&machine.heap, args[2])?;
@@ -167,7 +169,7 @@ fn compound_name_arguments(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow
 }
 
 fn copy_term(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
-    let copy = machine.heap.duplicate(args[0]);
+    let copy = machine.heap.duplicate(args[0])?;
     Ok(machine.unify(args[1], copy).into())
 }
 
@@ -186,6 +188,7 @@ fn term_variables(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
 fn numbervars(machine: &mut Machine, term: Cell, mut next: i64) -> Outcome<i64> {
     let name = machine.heap.symbols().intern("$VAR");
     for variable in variables(machine, term) {
+        effort::spend(4)?;
         let number = machine.heap.int(next);
         let numbered = machine.heap.compound(name, &[number]);
         machine.bind(variable, numbered);

@@ -10,6 +10,7 @@ use super::program::{Definition, PredicateId, Program, is_shown};
 use super::queue::{Queue, TOP_PRIORITY};
 use super::report::Reporter;
 use super::terms::{copy_in, copy_out};
+use crate::effort;
 use crate::machine::{Breakdown, Flow, Machine, Resumption, Stop, Wait};
 use crate::state::Guest;
 use crate::store::{Atom, Cell, Fault, FaultKind, Functor, Heap, Outcome};
@@ -177,6 +178,8 @@ impl Call {
 
     /// Does a little work, which ends with nothing in hand but the engine's own roots.
     fn step(&mut self, machine: &mut Machine) -> Result<(), Pause> {
+        effort::spend(1).map_err(|_| Pause::Finish(Stop::OutOfTime))?;
+        machine.charge(effort::take().unwrap_or(0));
         self.serve(machine, false)?;
         // Before the outputs are looked at, because a collection forgets that they are watched.
         self.manage_memory(machine)?;
@@ -209,7 +212,8 @@ impl Call {
             Reducer::Concurrent(guards) => guards.run(engine, program).map_err(Pause::Trouble),
         };
         self.pay(machine, fuel);
-        outcome
+        // A guard takes a refusal for a failure, so what the goals have done since counts for nothing.
+        if effort::is_refused() { Err(Pause::Finish(Stop::OutOfTime)) } else { outcome }
     }
 
     /// Takes from the machine what the engine has used of the fuel that it was given.
@@ -251,7 +255,7 @@ impl Call {
             return Ok(());
         }
         let Call { engine, reducer, bridge, results, .. } = self;
-        let liveness = if let Reducer::Concurrent(guards) = &reducer { Some(guards.liveness()) } else { None };
+        let liveness = if let Reducer::Concurrent(guards) = reducer { Some(guards.liveness()) } else { None };
         engine.collect(
             |context| liveness.as_ref().is_none_or(|is_live| is_live(context)),
             |visit| {

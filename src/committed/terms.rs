@@ -2,24 +2,32 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::kl1::vectors;
-use crate::store::{Atom, Cell, Functor, Heap, Outcome, Revisits, Tag};
+use super::kl1::{strings, vectors};
+use crate::effort;
+use crate::store::{Atom, Cell, Functor, Heap, Outcome, Partners, Revisits, Tag};
 use crate::syntax::Dialect;
 use crate::term::{Builder, NodeId, Shape, Term, TermRef};
 
 /// `X?`, in Concurrent Prolog.
 pub(super) const READ_ONLY: Functor = Functor::new(Atom::ascii(b'?'), 1);
 
+/// A dereferenced term as it would be had it been written out, rather than made by updates.
+#[inline]
+fn flat(heap: &mut Heap, term: Cell) -> Cell {
+    let term = vectors::flat(heap, term);
+    strings::flat(heap, term)
+}
+
 /// Goes through two terms side by side.
 pub(super) struct Pairs {
     pending: SmallVec<[[Cell; 2]; 8]>,
-    revisits: Revisits<[Cell; 2]>,
+    partners: Partners,
     pub visited: usize,
 }
 
 impl Pairs {
     pub fn new(heap: &Heap, left: Cell, right: Cell) -> Pairs {
-        Pairs { pending: smallvec![[left, right]], revisits: Revisits::new(heap), visited: 0 }
+        Pairs { pending: smallvec![[left, right]], partners: Partners::new(heap), visited: 0 }
     }
 
     pub fn pop(&mut self) -> Option<[Cell; 2]> {
@@ -37,7 +45,7 @@ impl Pairs {
             if pair.iter().any(|term| term.is(Tag::Ref)) {
                 return Some(pair);
             }
-            let flat = pair.map(|term| vectors::flat(heap, term));
+            let flat = pair.map(|term| flat(heap, term));
             if !self.descend(heap, flat) {
                 return Some(flat);
             }
@@ -48,7 +56,7 @@ impl Pairs {
     pub fn descend(&mut self, heap: &Heap, [left, right]: [Cell; 2]) -> bool {
         match (heap.as_compound(left), heap.as_compound(right)) {
             (Some((functor, lefts)), Some((other, rights))) if functor == other => {
-                if !self.revisits.again_with([left, right], lefts.len()) {
+                if !self.partners.again(left, right, lefts.len()) {
                     self.pending.extend(lefts.iter().zip(rights).rev().map(|(&left, &right)| [left, right]));
                 }
                 true
@@ -70,19 +78,21 @@ pub(super) fn unground(heap: &mut Heap, mut terms: Cell) -> Cell {
             pending.push(term);
             return pending.into_iter().fold(terms, |rest, term| heap.cons(term, rest));
         }
-        let flat = vectors::flat(heap, term);
+        effort::note(1);
+        let flat = if strings::is_draft(heap, term) { Cell::NIL } else { vectors::flat(heap, term) };
         if let Some((_, args)) = heap.as_compound(flat).filter(|(_, args)| !revisits.again_with(term, args.len())) {
             pending.extend(args.iter().rev().copied());
         }
     }
 }
 
-/// Whether the term has parts that SPL writes in another way. Its vectors are left [flat](vectors::flat).
+/// Whether the term has parts that SPL writes in another way. Its vectors and strings are left [`flat`].
 fn is_foreign(heap: &mut Heap, term: Cell) -> bool {
     let (mut pending, mut revisits, mut found): (SmallVec<[Cell; 16]>, _, _) =
         (smallvec![term], Revisits::new(heap), false);
     while let Some(term) = pending.pop().map(|term| heap.deref(term)) {
-        let flat = vectors::flat(heap, term);
+        let flat = flat(heap, term);
+        found |= flat != term;
         if let Some((functor, args)) = heap.as_compound(flat).filter(|(_, args)| !revisits.again_with(term, args.len()))
         {
             found |= functor.name() == Atom::CURLY || functor == READ_ONLY;
@@ -119,9 +129,9 @@ pub(super) fn export(heap: &mut Heap, term: Cell, dialect: Dialect) -> Outcome<T
             let items = others.iter().rfold(*last, |rest, &item| builder.compound(",", &[item, rest]));
             Some(builder.compound("{}", &[items]))
         }
-        (Dialect::Kl1, vectors::VERSION_NAME, &[elements, _, _]) | (Dialect::ConcurrentProlog, "?", &[elements]) => {
-            Some(elements)
-        }
+        (Dialect::Kl1, vectors::VERSION_NAME, &[elements, _, _])
+        | (Dialect::Kl1, strings::DRAFT_NAME, &[elements, _])
+        | (Dialect::ConcurrentProlog, "?", &[elements]) => Some(elements),
         _ => None,
     }))
 }

@@ -53,26 +53,17 @@ impl Machine {
         if term.is(Tag::Int) { Ok(term) } else { self.metered(|machine| arith::evaluate(&mut machine.heap, term)) }
     }
 
-    /// Charges for the cells that `work` makes, so that a loop that makes large terms soon stops to be counted.
-    #[inline(always)]
-    pub(super) fn metered<T>(&mut self, work: impl FnOnce(&mut Machine) -> T) -> T {
-        let before = self.heap.len();
-        let result = work(self);
-        self.charge(self.heap.len().saturating_sub(before) / 4);
-        result
-    }
-
     #[inline(always)]
     pub(super) fn compare_values(&mut self, left: Cell, right: Cell) -> Outcome<Ordering> {
         match self.small_pair(left, right) {
             Some((left, right)) => Ok(left.cmp(&right)),
-            None => arith::compare(&mut self.heap, left, right),
+            None => self.metered(|machine| arith::compare(&mut machine.heap, left, right)),
         }
     }
 
     /// Whether the terms stand so in the standard order. If `settled`, `None` where a binding could change that.
     #[inline(always)]
-    pub(super) fn test_order(&self, left: Cell, right: Cell, orders: Orders, settled: bool) -> Option<bool> {
+    pub(super) fn test_order(&mut self, left: Cell, right: Cell, orders: Orders, settled: bool) -> Option<bool> {
         let (left, right) = (self.heap.deref(left), self.heap.deref(right));
         if left == right {
             return Some(orders.has(Ordering::Equal));
@@ -87,6 +78,7 @@ impl Machine {
             true => self.heap.settled_order(left, right),
             false => Some(self.heap.compare(left, right)),
         };
+        self.pay_for_effort();
         order.map(|order| orders.has(order))
     }
 

@@ -2,6 +2,7 @@
 
 use super::{Machine, Stop, Wait};
 use crate::compile::Conduct;
+use crate::effort::{self, Refused};
 use crate::store::{Cell, Outcome};
 use crate::stream::Output;
 
@@ -61,7 +62,40 @@ impl From<bool> for Flow {
 /// Finishes a built-in that waited, given its arguments.
 pub(crate) type Resumption = Box<dyn FnOnce(&mut Machine, &[Cell]) -> Outcome<Flow> + Send>;
 
+/// What [`Machine::metered`] work gives.
+pub(super) trait Refusable: Sized {
+    /// What stands in for it if the work was refused, and so may have given anything.
+    fn refused(self) -> Self {
+        self
+    }
+}
+
+impl<T> Refusable for Outcome<T> {
+    fn refused(self) -> Self {
+        Err(Refused.into())
+    }
+}
+
+// Unpacking is never refused.
+impl Refusable for Cell {}
+impl Refusable for super::Peeked {}
+
 impl Machine {
+    /// Charges for the cells that `work` makes and for its [`effort`], so that a loop of large steps soon stops.
+    #[inline(always)]
+    pub(super) fn metered<T: Refusable>(&mut self, work: impl FnOnce(&mut Machine) -> T) -> T {
+        let before = self.heap.len();
+        let result = work(self);
+        self.charge(self.heap.len().saturating_sub(before) / 4);
+        if self.pay_for_effort() && effort::is_refused() { result.refused() } else { result }
+    }
+
+    /// Charges for the [`effort`] since the last payment. Returns whether there was any to speak of.
+    #[inline(always)]
+    pub(super) fn pay_for_effort(&mut self) -> bool {
+        effort::take().map(|units| self.charge(units)).is_some()
+    }
+
     /// Stops the machine. When it runs again, the built-in is called again with the same arguments.
     pub fn stop_and_retry(&mut self, stop: Stop) -> Outcome<Flow> {
         self.stop = Some(stop);

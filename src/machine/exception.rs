@@ -74,13 +74,13 @@ impl Machine {
 
     /// The stop for a fault that comes after the goal has succeeded, when no `catch` in it is active.
     pub fn uncaught(&mut self, fault: Fault) -> Stop {
-        self.thrown(fault, None, self.site).map_or(Stop::OutOfMemory, Stop::Error)
+        self.thrown(fault, None, self.site).map_or_else(Stop::at_limit, Stop::Error)
     }
 
     /// Deals with an error in inline arithmetic.
     #[cold]
     pub(super) fn rescue(&mut self, fault: Fault, pc: Pc, rescue: Jump) -> Step {
-        if rescue == Jump::NONE || matches!(fault.kind(), FaultKind::OutOfMemory) {
+        if rescue == Jump::NONE || matches!(fault.kind(), FaultKind::OutOfMemory | FaultKind::OutOfTime) {
             return self.raise(fault, None, pc.address());
         }
         Step::Goto(pc.jump(rescue))
@@ -91,7 +91,7 @@ impl Machine {
         match self.thrown(fault, builtin, address) {
             Some(thrown) => self.unwind(thrown),
             None => {
-                (self.stop, self.site) = (Some(Stop::OutOfMemory), address);
+                (self.stop, self.site) = (Some(Stop::at_limit()), address);
                 Step::Stop
             }
         }

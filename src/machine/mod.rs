@@ -23,6 +23,7 @@ mod solutions;
 mod split;
 mod stop;
 mod streams;
+mod summary;
 mod trail;
 mod unify;
 mod world;
@@ -38,6 +39,7 @@ pub(crate) use observe::{Note, Noted, Subject, Upcoming};
 use solutions::Bag;
 pub(crate) use stop::{BagRequest, Breakdown, Request, Stop, Wait};
 pub(crate) use streams::Peeked;
+pub(crate) use summary::Summary;
 pub(crate) use world::{Rounds, World};
 
 use crate::compile::Code;

@@ -1,7 +1,10 @@
 //! `findall`: the solutions that a machine has gathered off its heap, where backtracking cannot take them.
 
-use super::{Builtin, Flow, Machine};
-use crate::store::{Cell, Outcome, packets};
+use super::{Builtin, Flow, Machine, Summary};
+use crate::store::{Cell, Heap, Outcome, packets};
+
+/// How many cells of solutions are gathered before they are boiled down.
+const BATCH: usize = 512;
 
 /// Solutions, as packets end to end.
 #[derive(Default, Clone)]
@@ -11,21 +14,64 @@ pub(crate) struct Bag {
     pub(super) serial: u64,
     /// Whether the goal is free of effects, so that its search may go to other machines.
     pub(super) pure: bool,
+    /// All that is wanted of the solutions, unless they are wanted themselves.
+    summary: Option<Summary>,
+    /// Whether other machines have solutions that come before these.
+    follows: bool,
+    /// The cells that were left when they were last boiled down.
+    kept: usize,
+}
+
+impl Bag {
+    /// The bag of a machine that takes over the whole search, with what has been found so far.
+    pub(super) fn hand_over(&mut self) -> Bag {
+        let cells = if self.summary.is_some() { std::mem::take(&mut self.cells) } else { Vec::new() };
+        Bag { cells, summary: self.summary, ..Bag::default() }
+    }
+
+    /// The bag of a branch that is split off.
+    pub(super) fn follower(&self) -> Bag {
+        Bag { summary: self.summary, follows: true, ..Bag::default() }
+    }
+
+    #[inline]
+    fn add(&mut self, heap: &mut Heap, solution: Cell) -> Outcome<()> {
+        let is_total = self.summary == Some(Summary::Count) || self.summary == Some(Summary::Sum) && !self.follows;
+        if is_total
+            && let [total] = &mut self.cells[..]
+            && let Some(sum) = total.as_int().zip(heap.deref(solution).as_int()).and_then(|(a, b)| Cell::try_int(a + b))
+        {
+            *total = sum;
+            return Ok(());
+        }
+        heap.pack(solution, &mut self.cells)?;
+        if self.cells.len() > 2 * self.kept + BATCH { self.boil_down(heap) } else { Ok(()) }
+    }
+
+    fn boil_down(&mut self, heap: &mut Heap) -> Outcome<()> {
+        if let Some(summary) = self.summary {
+            crate::effort::spend(self.cells.len())?;
+            summary.boil_down(heap, &mut self.cells, !self.follows)?;
+        }
+        self.kept = self.cells.len();
+        Ok(())
+    }
 }
 
 /// Its arguments are the template, and a barrier that keeps the search in Prolog's order (O2).
 static GATHER: Builtin = Builtin::step("findall", 3, |machine, args| {
     let Some(bag) = machine.rare.as_mut().and_then(|rare| rare.bags.last_mut()) else { return Ok(Flow::False) };
     let before = bag.cells.len();
-    machine.heap.pack(args[0], &mut bag.cells)?;
-    let work = (bag.cells.len() - before) / 4;
+    bag.add(&mut machine.heap, args[0])?;
+    let work = bag.cells.len().saturating_sub(before) / 4;
     machine.charge(work);
     Ok(Flow::False)
 });
 
 /// Its arguments are the list and its tail.
 static FINISH: Builtin = Builtin::step("findall", 3, |machine, args| {
-    let bag = machine.rare().bags.pop().unwrap_or_default();
+    let mut bag = machine.rare().bags.pop().unwrap_or_default();
+    bag.boil_down(&mut machine.heap)?;
     let list = machine.unpack_all(&bag.cells, args[1])?;
     Ok(machine.unify(args[0], list).into())
 });
@@ -35,10 +81,28 @@ impl Machine {
     pub fn find_all(&mut self, template: Cell, goal: Cell, list: Cell, tail: Cell, pure: bool) -> Flow {
         let barrier = self.barrier();
         self.push_choice(&FINISH, &[list, tail]);
-        let bag = Bag { cells: Vec::new(), serial: self.choice.serial, pure };
+        let bag = Bag { serial: self.choice.serial, pure, ..Bag::default() };
         self.rare().bags.push(bag);
         self.push_continuation(&GATHER, &[template, barrier]);
         Flow::Call(goal)
+    }
+
+    /// Makes the `findall` that has just begun keep only what this summary needs.
+    pub fn keep_only(&mut self, summary: Summary) {
+        self.rare().bags.last_mut().into_iter().for_each(|bag| bag.summary = Some(summary));
+    }
+
+    /// Whether the machine searches for another's `findall` that wants only a summary.
+    pub fn summarises(&self) -> bool {
+        self.rare.as_ref().and_then(|rare| rare.bags.first()).is_some_and(|bag| bag.summary.is_some())
+    }
+
+    /// Gives a machine that [summarises](Machine::summarises) all the solutions that come before its own.
+    pub fn lead_solutions(&mut self, earlier: Vec<Cell>) {
+        if let Some(bag) = self.rare().bags.first_mut() {
+            bag.cells.splice(..0, earlier);
+            (bag.follows, bag.kept) = (false, 0);
+        }
     }
 
     /// A list of copies of the packets in `cells`, which ends in `tail`.

@@ -60,7 +60,7 @@ impl Machine {
             copy.undo = rare.undo.clone();
             copy.variables = rare.variables;
             copy.outer_barriers = rare.outer_barriers;
-            copy.bags = (rare.outer_barriers != 0).then(Bag::default).into_iter().collect();
+            copy.bags = rare.bags.first().filter(|_| rare.outer_barriers != 0).map(Bag::follower).into_iter().collect();
             let given = rare.watches.partition_point(|(serial, _)| *serial <= point.serial);
             copy.watches = rare.watches.drain(..given).collect();
             branch.note_log_ends();
@@ -90,7 +90,7 @@ impl Machine {
 
         let (rare, copy) = (self.rare(), search.rare());
         copy.outer_barriers = floor;
-        copy.bags = [Bag::default()].into_iter().chain(rare.bags.drain(level + 1..)).collect();
+        copy.bags = [rare.bags[level].hand_over()].into_iter().chain(rare.bags.drain(level + 1..)).collect();
         copy.watches = rare.watches.split_off(rare.watches.partition_point(|(serial, _)| *serial <= floor));
         search.note_log_ends();
         self.note_log_ends();

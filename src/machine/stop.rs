@@ -23,7 +23,15 @@ pub(crate) enum Stop {
     Halt(i32),
     Breakdown(Box<Breakdown>),
     OutOfMemory,
+    OutOfTime,
     TooMuchOutput,
+}
+
+impl Stop {
+    /// The stop for a fault that cannot be caught.
+    pub(super) fn at_limit() -> Stop {
+        if crate::effort::is_refused() { Stop::OutOfTime } else { Stop::OutOfMemory }
+    }
 }
 
 /// How the goals of a call of KL1 or Concurrent Prolog end the run.

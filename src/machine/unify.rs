@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::Machine;
 use super::pc::Registers;
 use crate::compile::Reg;
-use crate::store::{Cell, Functor, Revisits, Tag, append};
+use crate::store::{Cell, Functor, Partners, Tag, append};
 
 impl Machine {
     /// After a failure some bindings may remain, which backtracking undoes.
@@ -52,11 +52,17 @@ impl Machine {
     fn unify_values(&mut self, mut left: Cell, mut right: Cell) -> bool {
         // The arguments that are still to be unified: two heap indices and a count.
         let mut pending = SmallVec::<[(usize, usize, usize); 8]>::new();
-        let mut revisits = Revisits::new(&self.heap);
+        let mut partners = Partners::new(&self.heap);
         loop {
-            let (one, other) = (left.index(), right.index());
             let arguments = match (left.tag(), right.tag()) {
-                (Tag::Boxed, Tag::Boxed) if self.heap.box_cells(left) == self.heap.box_cells(right) => None,
+                (Tag::Boxed, Tag::Boxed) => {
+                    let cells = self.heap.box_cells(left).len();
+                    self.charge(cells / 16);
+                    if !partners.again(left, right, cells) && self.heap.box_cells(left) != self.heap.box_cells(right) {
+                        return false;
+                    }
+                    None
+                }
                 (Tag::Special, Tag::Special) if self.ends.are_of_one_stream(left, right) => None,
                 _ => match self.heap.paired_arguments(left, right) {
                     None => return false,
@@ -64,9 +70,9 @@ impl Machine {
                 },
             };
             if let Some(arguments) = arguments
-                && !revisits.again_with((one, other), arguments.2)
+                && !partners.again(left, right, arguments.2)
             {
-                self.charge(1);
+                self.charge(1 + arguments.2 / 4);
                 pending.push(arguments);
             }
             loop {

@@ -58,6 +58,7 @@ impl Branch {
 
     /// Runs until the branch must wait, is done, or has had its slice.
     pub fn turn(&mut self, run: &Arc<Run>, waker: &Waker, slice: &mut Slice) -> Turn {
+        let _shift = crate::effort::until(run.deadline());
         if self.probe.is_some() { self.observed_turn(run, waker, slice) } else { self.steps(run, waker, slice) }
     }
 
@@ -178,6 +179,7 @@ impl Branch {
             Stop::Halt(status) => run.end(Ending::Halt(status)),
             Stop::Breakdown(breakdown) => run.end(Ending::Breakdown(*breakdown)),
             Stop::OutOfMemory => run.end(Ending::Limit(Limit::Memory)),
+            Stop::OutOfTime => run.end(Ending::Limit(Limit::Time)),
             Stop::TooMuchOutput => run.end(Ending::Limit(Limit::Output)),
         }
         run.ending()?;

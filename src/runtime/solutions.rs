@@ -151,11 +151,18 @@ impl Branch {
         charge.map(|charge| Piece::Solutions(cells, charge)).into_iter().collect()
     }
 
-    /// Passes on what an ordered `$bag` held back in this branch, which has become the leftmost.
+    /// Passes on what an ordered `$bag` held back in this branch, which has become the leftmost. A branch that only
+    /// sums up solutions takes over those before its own instead.
     pub fn pass_on_held(&mut self) {
         if matches!(self.search.sink, Sink::Bag { ordered: true, .. }) {
             let pieces = self.take_pieces();
             self.pass_on(pieces);
+        } else if matches!(self.search.sink, Sink::Findall) && self.machine.summarises() {
+            let earlier = self.search.with_findings(|findings| {
+                findings.charge = None;
+                std::mem::take(&mut findings.solutions)
+            });
+            self.machine.lead_solutions(earlier);
         }
     }
 

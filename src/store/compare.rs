@@ -7,7 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use smallvec::SmallVec;
 
-use super::{Boxed, Cell, Heap, Number, Revisits, Tag};
+use super::{Boxed, Cell, Heap, Number, Partners, Tag};
+use crate::effort;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Clone, Copy)]
 enum Rank {
@@ -23,22 +24,54 @@ impl Heap {
     #[inline]
     pub fn compare(&self, left: Cell, right: Cell) -> Ordering {
         let (left, right) = (self.deref(left), self.deref(right));
-        match (left.as_int(), right.as_int()) {
-            (Some(left), Some(right)) => left.cmp(&right),
-            _ => self.first_difference(left, right, usize::MAX).map_or(Ordering::Equal, |(order, _)| order),
+        self.compare_alike(left, right).unwrap_or_else(|| {
+            self.first_difference(left, right, usize::MAX).map_or(Ordering::Equal, |(order, _)| order)
+        })
+    }
+
+    /// The order of two dereferenced terms, if both are small integers, or texts or floats in boxes of one kind.
+    #[inline(always)]
+    fn compare_alike(&self, left: Cell, right: Cell) -> Option<Ordering> {
+        if let (Some(left), Some(right)) = (left.as_int(), right.as_int()) {
+            return Some(left.cmp(&right));
         }
+        match (self.box_kind(left)?, self.box_kind(right)?) {
+            (Boxed::String, Boxed::String) | (Boxed::Atom, Boxed::Atom) => Some(self.compare_texts(left, right)),
+            (Boxed::Float, Boxed::Float) => Some(self.as_float(left)?.total_cmp(&self.as_float(right)?)),
+            _ => None,
+        }
+    }
+
+    /// Compares two boxes of text a word at a time, which the zeros that pad the last word allow.
+    #[inline(always)]
+    fn compare_texts(&self, left: Cell, right: Cell) -> Ordering {
+        let (one, other) = (left.index(), right.index());
+        let (header, other_header) = (self.load(one), self.load(other));
+        let words = header.box_words().min(other_header.box_words());
+        if words > 8 {
+            effort::note(words / 8);
+        }
+        for word in 1..=words {
+            let (left, right) = (self.load(one + word).bits(), self.load(other + word).bits());
+            if left != right {
+                return u64::from_be(left).cmp(&u64::from_be(right));
+            }
+        }
+        header.payload().cmp(&other_header.payload())
     }
 
     #[inline]
     pub fn identical(&self, left: Cell, right: Cell) -> bool {
         let (left, right) = (self.deref(left), self.deref(right));
-        left == right
-            || (left.is_pointer() && right.is_pointer() && self.first_difference(left, right, usize::MAX).is_none())
+        left == right || (left.is_pointer() && right.is_pointer() && self.compare(left, right).is_eq())
     }
 
     /// The order of two terms, if no later binding can change it and a short look finds it.
     pub fn settled_order(&self, left: Cell, right: Cell) -> Option<Ordering> {
         const COMPOUNDS: usize = 32;
+        if let Some(order) = self.compare_alike(self.deref(left), self.deref(right)) {
+            return Some(order);
+        }
         match self.first_difference(left, right, COMPOUNDS) {
             None => Some(Ordering::Equal),
             Some((order, settled)) => settled.then_some(order),
@@ -69,31 +102,48 @@ impl Heap {
 
     /// How the terms first differ, and whether that is settled: it is not at a variable, or past `limit` compounds.
     fn first_difference(&self, mut left: Cell, mut right: Cell, mut limit: usize) -> Option<(Ordering, bool)> {
-        let mut pending = SmallVec::<[(Cell, Cell); 8]>::new();
-        let mut revisits = Revisits::new(self);
+        // The arguments that are still to be compared: two heap indices and a count.
+        let mut pending = SmallVec::<[(usize, usize, usize); 8]>::new();
+        let mut partners = Partners::new(self);
         loop {
             (left, right) = (self.deref(left), self.deref(right));
-            if left != right {
-                let order = self.compare_tops(left, right);
+            if left == right {
+            } else if let Some((one, other, count)) =
+                self.paired_arguments(left, right).or_else(|| self.paired_but_for_ends(left, right))
+            {
+                if !partners.again(left, right, count) {
+                    if limit == 0 {
+                        return Some((Ordering::Equal, false));
+                    }
+                    limit -= 1;
+                    effort::note(1 + count / 4);
+                    if count > 1 {
+                        pending.push((one + 1, other + 1, count - 1));
+                    }
+                    (left, right) = (self.load(one), self.load(other));
+                    continue;
+                }
+            } else if !(left.is(Tag::Boxed) && partners.again(left, right, self.load(left.index()).box_words())) {
+                let order = self.compare_alike(left, right).unwrap_or_else(|| self.compare_tops(left, right));
                 if order.is_ne() {
                     return Some((order, !left.is(Tag::Ref) && !right.is(Tag::Ref)));
                 }
-                if let (Some((_, lefts)), Some((_, rights))) = (self.as_compound(left), self.as_compound(right))
-                    && !revisits.again_with((left, right), lefts.len())
-                {
-                    if limit == 0 {
-                        return Some((order, false));
-                    }
-                    limit -= 1;
-                    for index in (1..lefts.len()).rev() {
-                        pending.push((lefts[index], rights[index]));
-                    }
-                    (left, right) = (lefts[0], rights[0]);
-                    continue;
-                }
             }
-            (left, right) = pending.pop()?;
+            let (one, other, count) = pending.last_mut()?;
+            (left, right) = (self.load(*one), self.load(*other));
+            (*one, *other, *count) = (*one + 1, *other + 1, *count - 1);
+            if *count == 0 {
+                pending.pop();
+            }
         }
+    }
+
+    /// Like [`Heap::paired_arguments`], for compounds of which only one holds an end.
+    #[inline]
+    fn paired_but_for_ends(&self, left: Cell, right: Cell) -> Option<(usize, usize, usize)> {
+        let ((functor, _), (other, _)) = (self.as_compound(left)?, self.as_compound(right)?);
+        let first = |term: Cell| term.index() + usize::from(term.is(Tag::Struct));
+        (functor == other).then(|| (first(left), first(right), functor.arity()))
     }
 
     /// Compares all but the arguments of two dereferenced terms.

@@ -6,6 +6,7 @@ use smallvec::{SmallVec, smallvec};
 use super::heap::{box_text, compound_parts};
 use super::number::boxed_number;
 use super::{Boxed, Cell, Fault, Heap, Number, Outcome, Symbols, Tag};
+use crate::effort;
 use crate::term::{Builder, NodeId, Term};
 
 /// How many cells' worth of a term are exported before sharing and cycles are looked for.
@@ -39,6 +40,7 @@ fn export(cells: &[Cell], symbols: &Symbols, root: Cell) -> Outcome<Term> {
     let mut made: FxHashMap<Cell, Option<NodeId>> = FxHashMap::default();
     let mut size = 0;
     while let Some(step) = steps.pop() {
+        effort::spend(if size > UNREMEMBERED { 16 } else { 2 })?;
         let (cell, node) = match step {
             Step::Enter(mut cell) => {
                 while cell.is(Tag::Ref) && cells[cell.index()] != cell {

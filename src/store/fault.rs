@@ -1,6 +1,7 @@
 //! What goes wrong in a built-in, before it becomes an ISO error term.
 
 use super::{Atom, Cell, Heap};
+use crate::effort::Refused;
 
 pub(crate) type Outcome<T> = Result<T, Fault>;
 
@@ -8,7 +9,7 @@ pub(crate) type Outcome<T> = Result<T, Fault>;
 #[derive(Debug)]
 pub(crate) struct Fault(Box<FaultKind>);
 
-/// Each kind but the last two is the ISO error of that name, with the same arguments.
+/// Each kind before `Formal` is the ISO error of that name, with the same arguments.
 #[derive(Debug)]
 pub(crate) enum FaultKind {
     Instantiation,
@@ -30,6 +31,14 @@ pub(crate) enum FaultKind {
     Ball(Cell),
     /// The run's memory limit, which a program cannot catch.
     OutOfMemory,
+    /// The run's time limit, likewise; see [`crate::effort`].
+    OutOfTime,
+}
+
+impl From<Refused> for Fault {
+    fn from(_: Refused) -> Fault {
+        Fault::new(FaultKind::OutOfTime)
+    }
 }
 
 impl Fault {
@@ -105,7 +114,7 @@ impl Fault {
             FaultKind::System(text) => formal("system_error", &[&text], None),
             FaultKind::Formal(formal) => formal,
             FaultKind::Ball(ball) => return Some(ball),
-            FaultKind::OutOfMemory | FaultKind::Explained(..) => return None,
+            FaultKind::OutOfMemory | FaultKind::OutOfTime | FaultKind::Explained(..) => return None,
         };
         let message = match message {
             Some(text) => heap.atom(&text),

@@ -54,9 +54,12 @@ impl Heap {
         self.charge.set(bytes);
     }
 
-    /// Call this before building a term whose size the program chooses.
+    /// Call this before building a term whose size the program chooses. It needs the memory, and the time to be built
+    /// and collected once.
+    #[inline]
     pub fn admit(&self, cells: usize) -> Outcome<()> {
-        self.budget().admit(cells.saturating_mul(size_of::<Cell>()))
+        self.budget().admit(cells.saturating_mul(size_of::<Cell>()))?;
+        Ok(crate::effort::spend(cells)?)
     }
 
     #[inline(always)]

@@ -31,4 +31,4 @@ pub(crate) use import::pack_term;
 pub(crate) use number::Number;
 pub(crate) use packet::{Packet, RECORD_PREFIX, flat_arguments, packet_len, packets};
 pub(crate) use symbols::{Atom, Symbols};
-pub(crate) use walk::Revisits;
+pub(crate) use walk::{Partners, Revisits};

@@ -106,5 +106,6 @@ pub(super) fn boxed_number(cells: &[Cell], index: usize) -> Option<Number> {
         Boxed::String | Boxed::Atom => return None,
     };
     let words: &[Word] = bytemuck::cast_slice(box_bytes(cells, index));
+    crate::effort::note(words.len() / 16);
     Some(IBig::from_parts(sign, UBig::from_words(words)).into())
 }

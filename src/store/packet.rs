@@ -6,6 +6,7 @@
 use smallvec::SmallVec;
 
 use super::{Cell, Fault, Functor, Heap, Outcome, Special, Tag, append};
+use crate::effort::{self, Refused};
 
 const HAS_BOXES: u64 = 1 << 4;
 /// The term is one structure, whose arguments are small integers and atoms.
@@ -110,7 +111,7 @@ impl Heap {
         }
         let start = out.len();
         let mut refused = None;
-        self.pack_with(term, out, |cell| *refused.insert(cell));
+        self.pack_paying(term, out, |cell| *refused.insert(cell), effort::spend)?;
         let Some(cell) = refused else { return Ok(()) };
         out.truncate(start);
         let culprit = self.atom(match cell.end_kind() {
@@ -165,19 +166,38 @@ impl Heap {
     }
 
     /// Like [`Heap::pack`], but `translate` says what stands in the packet for each end or closure.
+    pub fn pack_with(&mut self, term: Cell, out: &mut Vec<Cell>, translate: impl FnMut(Cell) -> Cell) {
+        let Ok(()) = self.pack_paying(term, out, translate, |_| Ok::<_, std::convert::Infallible>(()));
+    }
+
+    /// Cheney's scan. Whatever has been copied is overwritten with its new place, and restored at the end.
     ///
-    /// This is Cheney's scan. Whatever has been copied is overwritten with its new place, and restored at the end.
-    pub fn pack_with(&mut self, term: Cell, out: &mut Vec<Cell>, mut translate: impl FnMut(Cell) -> Cell) {
+    /// If `pay` refuses the effort of a stretch of cells, nothing is appended.
+    fn pack_paying<E>(
+        &mut self,
+        term: Cell,
+        out: &mut Vec<Cell>,
+        mut translate: impl FnMut(Cell) -> Cell,
+        pay: fn(usize) -> Result<(), E>,
+    ) -> Result<(), E> {
+        const STRETCH: usize = 1024;
         let term = self.deref(term);
         if !term.is_pointer() {
-            return out.push(if term.is(Tag::Special) && term != Cell::EOS { translate(term) } else { term });
+            out.push(if term.is(Tag::Special) && term != Cell::EOS { translate(term) } else { term });
+            return Ok(());
         }
         let origin = out.len() + 1;
         out.extend_from_slice(&[Cell::ZERO, term]);
         let mut overwritten = SmallVec::<[(usize, Cell); 16]>::new();
         let mut has_boxes = false;
-        let mut scan = origin;
+        let (mut scan, mut paid_to, mut paid) = (origin, origin + STRETCH, Ok(()));
         while let Some(&(mut cell)) = out.get(scan) {
+            if scan > paid_to {
+                (paid_to, paid) = (scan + STRETCH, pay(2 * STRETCH));
+                if paid.is_err() {
+                    break;
+                }
+            }
             if cell.is_box_header() {
                 has_boxes = true;
                 scan += 1 + cell.box_words();
@@ -219,12 +239,14 @@ impl Heap {
             self.store(index, cell);
         }
         out[origin - 1] = packet_header(out.len() - origin, has_boxes);
+        paid.inspect_err(|_| out.truncate(origin - 1))
     }
 
     /// A copy of the term with fresh variables. Its ends stay the same ends.
-    pub fn duplicate(&mut self, term: Cell) -> Cell {
+    pub fn duplicate(&mut self, term: Cell) -> Result<Cell, Refused> {
         let mut cells = Vec::new();
-        self.pack_with(term, &mut cells, |cell| cell);
-        self.unpack(&cells)
+        self.pack_paying(term, &mut cells, |cell| cell, effort::spend)?;
+        effort::spend(cells.len() / 2)?;
+        Ok(self.unpack(&cells))
     }
 }

@@ -39,7 +39,7 @@ fn a_term_survives_packing_exporting_and_collecting() {
     let mut heap = heap();
     heap.string("garbage");
     let term = sample(&mut heap);
-    let copy = heap.duplicate(term);
+    let copy = heap.duplicate(term).unwrap();
     assert_is_sample(&mut heap, copy);
 
     let mut cells = Vec::new();
@@ -72,7 +72,7 @@ fn a_cyclic_term_copies_and_compares_but_does_not_export() {
     let term = heap.skeleton(Functor::CONS);
     heap.store(term.index(), Cell::NIL);
     heap.store(term.index() + 1, term);
-    let copy = heap.duplicate(term);
+    let copy = heap.duplicate(term).unwrap();
     assert!(heap.identical(term, copy));
     assert!(heap.each_item(term, |_| {}).is(Tag::List));
     assert!(heap.export(term).is_err());

@@ -3,23 +3,63 @@
 use std::hash::Hash;
 use std::ops::ControlFlow;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
 use super::{Cell, Heap, Tag};
+use crate::effort;
+
+/// How many cells a walk takes in before it looks out for a while.
+const CAREFREE: usize = 1 << 22;
+const WATCHFUL: usize = 1 << 16;
+
+/// Decides when a walk remembers where it has been.
+///
+/// A walk over a tree visits no more cells than the heap has, so the usual walk remembers nothing, and pays one
+/// subtraction for each compound. In a large heap it looks out now and then, so that a cycle is noticed sooner.
+struct Vigil {
+    carefree: usize,
+    watchful: usize,
+    /// The cells that a tree can have after those.
+    rest: usize,
+}
+
+impl Vigil {
+    #[inline]
+    fn new(heap: &Heap) -> Vigil {
+        Vigil { carefree: heap.len().min(CAREFREE), watchful: WATCHFUL, rest: heap.len().saturating_sub(CAREFREE) }
+    }
+
+    /// What `look` says of a place with so many cells, unless it is not asked.
+    #[inline]
+    fn again(&mut self, cells: usize, look: impl FnOnce() -> bool) -> bool {
+        if let Some(left) = self.carefree.checked_sub(cells) {
+            self.carefree = left;
+            return false;
+        }
+        std::hint::cold_path();
+        let is_again = look();
+        effort::note(4);
+        (self.carefree, self.watchful) = (0, self.watchful.saturating_sub(cells));
+        if is_again {
+            self.rest = 0;
+        } else if self.watchful == 0 {
+            (self.carefree, self.watchful) = (self.rest.min(CAREFREE), WATCHFUL);
+            self.rest = self.rest.saturating_sub(self.carefree.max(cells));
+        }
+        is_again
+    }
+}
 
 /// Tells a walk when it has been somewhere before.
-///
-/// A walk over a tree visits no more compounds than the heap has cells. Until then nothing is remembered, so the
-/// usual walk pays one decrement for each compound.
 pub(crate) struct Revisits<K> {
-    unremembered: usize,
+    vigil: Vigil,
     seen: FxHashSet<K>,
 }
 
 impl<K: Hash + Eq> Revisits<K> {
     pub fn new(heap: &Heap) -> Revisits<K> {
-        Revisits { unremembered: heap.len().min(1 << 22), seen: FxHashSet::default() }
+        Revisits { vigil: Vigil::new(heap), seen: FxHashSet::default() }
     }
 
     /// Whether the walk should skip `place`, having been there.
@@ -32,14 +72,43 @@ impl<K: Hash + Eq> Revisits<K> {
     /// itself is then not unfolded millions of times before it is noticed.
     #[inline]
     pub fn again_with(&mut self, place: K, cells: usize) -> bool {
-        match self.unremembered.checked_sub(cells) {
-            Some(left) => {
-                self.unremembered = left;
-                false
-            }
-            None => !self.seen.insert(place),
-        }
+        self.vigil.again(cells, || !self.seen.insert(place))
     }
+}
+
+/// Tells a walk over two terms, which ends at their first difference, when it already takes two parts for equal.
+///
+/// It keeps classes of parts. Keeping the pairs themselves could take the product of the terms' sizes.
+pub(crate) struct Partners {
+    vigil: Vigil,
+    /// For each part but the last of its class, one that is nearer to the last.
+    links: FxHashMap<Cell, Cell>,
+}
+
+impl Partners {
+    #[inline]
+    pub fn new(heap: &Heap) -> Partners {
+        Partners { vigil: Vigil::new(heap), links: FxHashMap::default() }
+    }
+
+    /// Whether the walk should skip two dereferenced parts, which have this many cells each.
+    #[inline]
+    pub fn again(&mut self, left: Cell, right: Cell, cells: usize) -> bool {
+        self.vigil.again(cells, || {
+            let [left, right] = [left, right].map(|part| last_of_class(&mut self.links, part));
+            left == right || self.links.insert(left, right).is_some()
+        })
+    }
+}
+
+/// Halves the way there as it goes.
+fn last_of_class(links: &mut FxHashMap<Cell, Cell>, mut part: Cell) -> Cell {
+    while let Some(&next) = links.get(&part) {
+        let Some(&after) = links.get(&next) else { return next };
+        links.insert(part, after);
+        part = after;
+    }
+    part
 }
 
 impl Heap {

@@ -84,6 +84,8 @@ impl Lexer<'_> {
         let digits = &self.tokens.text[text..];
         match i64::from_str_radix(digits, radix) {
             Ok(small) => Number::Int(small),
+            // The run is out of time, and drops what was read.
+            Err(_) if crate::effort::big::parsing(digits.len(), radix).is_err() => Number::Int(0),
             Err(_) => Number::Big(IBig::from_str_radix(digits, radix).expect("only digits were taken")),
         }
     }

@@ -10,6 +10,7 @@ use super::chars::is_symbol;
 use super::ops::{ARGUMENT_PRIORITY, MAX_PRIORITY, Op, Ops};
 use super::write_token::{Tokens, format_float, needs_quotes};
 use super::{CONS, EndKind, NIL, NodeId, Shape, Term, TermRef};
+use crate::effort;
 
 /// How to write a term.
 #[derive(Clone, Debug)]
@@ -67,7 +68,7 @@ impl WriteOptions {
 pub(crate) struct TooLong;
 
 /// Appends at most `max_bytes` to `out`: shared subterms can make a small term's text exponentially long. On
-/// failure `out` keeps the part that fitted.
+/// failure `out` keeps the part that fitted. A refusal of its [`effort`] is a failure too.
 pub(crate) fn write_term(
     out: &mut String,
     term: TermRef,
@@ -75,7 +76,8 @@ pub(crate) fn write_term(
     options: &WriteOptions,
     max_bytes: usize,
 ) -> Result<(), TooLong> {
-    Writer::new(Bounded { out, room: max_bytes }, term, ops, options).run().map_err(|fmt::Error| TooLong)
+    let writer = Writer::new(Bounded { out, room: max_bytes }, term, ops, options);
+    Writer { max_bytes: Some(max_bytes), ..writer }.run().map_err(|fmt::Error| TooLong)
 }
 
 struct Bounded<'a> {
@@ -86,6 +88,7 @@ struct Bounded<'a> {
 impl Write for Bounded<'_> {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         let fits = text.floor_char_boundary(self.room);
+        effort::spend(4 + fits / 4).map_err(|_| fmt::Error)?;
         self.out.push_str(&text[..fits]);
         self.room -= fits;
         if fits == text.len() { Ok(()) } else { Err(fmt::Error) }
@@ -199,12 +202,14 @@ struct Writer<'a, W> {
     options: &'a WriteOptions,
     names: FxHashMap<u32, &'a str>,
     steps: Vec<Step<'a>>,
+    /// With none, writing cannot be refused.
+    max_bytes: Option<usize>,
 }
 
 impl<'a, W: Write> Writer<'a, W> {
     fn new(out: W, root: TermRef<'a>, ops: &'a Ops, options: &'a WriteOptions) -> Self {
         let names = options.variable_names.iter().rev().map(|(number, name)| (*number, name.as_str())).collect();
-        Writer { out: Tokens::new(out), root, ops, options, names, steps: Vec::new() }
+        Writer { out: Tokens::new(out), root, ops, options, names, steps: Vec::new(), max_bytes: None }
     }
 
     fn run(mut self) -> fmt::Result {
@@ -227,6 +232,17 @@ impl<'a, W: Write> Writer<'a, W> {
             }
         }
         Ok(())
+    }
+
+    /// Fails rather than work out a great many digits that will not fit, or that there is no time for.
+    fn admit_digits(&self, value: &dashu_int::IBig) -> fmt::Result {
+        const QUICK: usize = 20_000;
+        let least_digits = 19 * effort::big::words(value).saturating_sub(1);
+        match self.max_bytes {
+            Some(most) if least_digits > most.max(QUICK) => Err(fmt::Error),
+            Some(_) => effort::big::printing(value, 10).map_err(|_| fmt::Error),
+            None => Ok(()),
+        }
     }
 
     fn shape(&self, id: NodeId) -> Shape<'a> {
@@ -337,6 +353,7 @@ impl<'a, W: Write> Writer<'a, W> {
             },
             Shape::Int(value) => self.out.numeral(first(value < 0), format_args!("{value}")),
             Shape::Big(value) => {
+                self.admit_digits(value)?;
                 self.out.numeral(first(value.sign() == dashu_int::Sign::Negative), format_args!("{value}"))
             }
             Shape::Float(value) => self.out.text(&format_float(value)),

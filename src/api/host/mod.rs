@@ -105,6 +105,8 @@ fn start(machine: &Machine, goal: Cell) -> Option<(usize, Started)> {
     let (heap, host) = (&machine.heap, machine.world.host.as_ref()?.downcast_ref::<Host>()?);
     let (functor, args) = heap.as_compound(goal).or_else(|| Some((Functor::new(heap.atom_to_name(goal)?, 0), &[])))?;
     let predicate = host.predicates.get(&functor)?;
+    // The host's own code knows nothing of refusals.
+    let _shift = crate::effort::until(None);
     let started = (predicate.start)(&mut Call::new(heap, args, &host.data));
     Some((predicate.inputs, started.unwrap_or_else(|exception| Started::Done(Err(exception)))))
 }

@@ -38,7 +38,6 @@ impl TextSink {
     }
 
     pub fn fill(self, machine: &mut Machine, text: &str) -> Outcome<Flow> {
-        machine.charge(text.len() / 2);
         let heap = &mut machine.heap;
         heap.admit(if matches!(self, TextSink::Atom(_) | TextSink::String(_)) {
             text.len() / 8

@@ -6,6 +6,7 @@ use super::terms::Style;
 use super::writing::column_after;
 use super::{Text, numerals, write_text};
 use crate::builtins::args::{self, ListCursor, bound, exact_integer, natural};
+use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::store::{Atom, Cell, Fault, FaultKind, Heap, Number, Outcome};
 use crate::term::WriteOptions;
@@ -139,6 +140,7 @@ impl Formatter<'_> {
             }
             'd' | 'D' | 'I' | 'r' | 'R' | 'f' | 'e' | 'g' => {
                 self.text.admit(number.unwrap_or(0))?;
+                effort::spend(number.unwrap_or(0) / 2)?;
                 let numeral = self.argument().and_then(|value| self.numeral(letter, number, colon, value))?;
                 self.text.push(&numeral)
             }
@@ -169,6 +171,9 @@ impl Formatter<'_> {
                 Number::Big(value) => value.to_f64().value(),
                 Number::Float(value) => *value,
             };
+            if let ('f', Number::Big(value)) = (letter, &value) {
+                effort::big::printing(value, 10)?;
+            }
             return Ok(match letter {
                 'f' => numerals::fixed(&value, digits),
                 'e' => numerals::scientific(float, digits),
@@ -176,6 +181,8 @@ impl Formatter<'_> {
             });
         }
         let value = exact_integer(&self.machine.heap, bound(&self.machine.heap, value)?)?;
+        let radix = number.filter(|radix| matches!((letter, radix), ('r' | 'R', 2..=36)));
+        effort::big::printing(&value, radix.unwrap_or(10) as u32)?;
         Ok(match (letter, number) {
             ('d' | 'D', _) => {
                 numerals::decimal(&value, number.unwrap_or(0), (colon || letter == 'D').then_some((',', 3)))

@@ -3,9 +3,13 @@
 use std::sync::Arc;
 
 use super::{Content, Direction, select, stream_term, system_error};
+use crate::effort;
 use crate::machine::{Flow, Machine, Stop};
 use crate::state::{Channel, EofAction, Input, State, Stream, StreamId};
 use crate::store::{Cell, Fault, Outcome};
+
+/// Reading and decoding one piece of a file.
+const FILL_EFFORT: usize = 4096;
 
 /// Reads something, and gives it to `finish`: `None` at the end of the stream.
 ///
@@ -35,6 +39,7 @@ pub(super) fn read<T>(
     }
     let before = input.offset().bytes;
     let found = loop {
+        effort::spend(1)?;
         let ended = input.has_ended();
         if let Some(found) = take(input, ended == Ok(true)) {
             break Some(found);
@@ -44,6 +49,7 @@ pub(super) fn read<T>(
             break None;
         }
         if input.is_file() {
+            effort::spend(FILL_EFFORT)?;
             input.fill(*binary);
         } else if state.grants.stdin.is_none() || !state.grants.standard_streams {
             input.feed(Ok(Vec::new()), *binary);

@@ -6,6 +6,7 @@ use super::capture::TextSink;
 use super::reading::read;
 use super::{Content, Text, write_text};
 use crate::builtins::args::{self, bound, is_unbound, list, options};
+use crate::builtins::text::afford_parsing;
 use crate::machine::{Flow, Machine};
 use crate::state::{Input, parse_double_quotes};
 use crate::store::{Atom, Cell, Fault, FaultKind, Heap, Outcome, Tag};
@@ -239,6 +240,7 @@ fn read_term(machine: &mut Machine, stream: Option<Cell>, term: Cell, options: C
     let take = |input: &mut Input, ended: bool| {
         let len = input.clause_len().or(ended.then_some(input.text().len()))?;
         let text = &input.text()[..len];
+        afford_parsing(text).ok()?;
         let mut reader = if input.offset().bytes == 0 { Reader::new(text) } else { Reader::resume(text, 0) };
         let read = reader.next(&request.syntax).map(|read| as_data(read, text, input.offset().place));
         input.take(len);
@@ -250,8 +252,8 @@ fn read_term(machine: &mut Machine, stream: Option<Cell>, term: Cell, options: C
 fn parse(machine: &mut Machine, text: Cell, term: Cell, options: Cell) -> Outcome<Flow> {
     let request = Request::of(machine, options)?;
     let text = args::atomic_text(&machine.heap, text).or_else(|_| args::text(&machine.heap, text))?;
-    let (read, work) = (as_data(parse_goal(&text, &request.syntax), &text, Place::START), 4 * text.len());
-    machine.charge(work);
+    afford_parsing(&text)?;
+    let read = as_data(parse_goal(&text, &request.syntax), &text, Place::START);
     request.answer(machine, Some(read), term)
 }
 

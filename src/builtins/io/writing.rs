@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use super::{Content, Direction, select, stream_term, system_error};
+use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::state::{Channel, Sink, StreamId};
 use crate::store::{Cell, Fault, FaultKind, Heap, Outcome};
@@ -44,12 +45,14 @@ impl Text {
 
     pub fn push(&mut self, text: &str) -> Outcome<()> {
         self.admit(text.len())?;
+        effort::spend(1 + text.len() / 4)?;
         self.text.push_str(text);
         Ok(())
     }
 
     pub fn repeat(&mut self, character: char, count: usize) -> Outcome<()> {
         self.admit(count.saturating_mul(character.len_utf8()))?;
+        effort::spend(count / 2)?;
         self.text.extend(std::iter::repeat_n(character, count));
         Ok(())
     }
@@ -102,7 +105,7 @@ pub(crate) fn write_bytes(machine: &mut Machine, stream: Cell, bytes: &[u8]) -> 
 
 /// Sends bytes to an output stream. `text` is the same, or empty if they are not text.
 pub(super) fn send(machine: &mut Machine, id: StreamId, bytes: &[u8], text: &str) -> Outcome<Flow> {
-    machine.charge(4 + bytes.len() / 2);
+    effort::spend(4 + bytes.len() / 4)?;
     let Machine { heap, world, .. } = machine;
     let mut files = world.state().files();
     let Some(stream) = files.get(id) else { return Err(Fault::existence("stream", stream_term(heap, id))) };

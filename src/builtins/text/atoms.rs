@@ -1,8 +1,9 @@
 //! Atoms, and the text of numbers.
 
 use super::parts::{self, Indexed};
-use super::{Form, join, parse_number, parse_signed_number, unify_pieces};
+use super::{Form, copied, join, parse_number, parse_signed_number, recased, unify_pieces};
 use crate::builtins::args;
+use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::store::{Cell, Fault, FaultKind, Outcome, Tag};
 
@@ -39,13 +40,12 @@ table! { "Atoms";
 
 fn atom_length(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let length = Indexed::of(&machine.heap, args[0])?.count();
-    machine.charge(length / 256);
     args::optional(&machine.heap, args[1], args::natural)?;
     Ok(machine.unify(args[1], Cell::count(length)).into())
 }
 
 fn spell_atom(machine: &mut Machine, args: &[Cell], form: Form) -> Outcome<Flow> {
-    let atom = args::optional(&machine.heap, args[0], args::atom_or_string)?.map(str::to_owned);
+    let atom = args::optional(&machine.heap, args[0], args::atom_or_string)?.map(copied).transpose()?;
     match (atom, form.spelled(&machine.heap, args[1])?) {
         (Some(atom), Some(spelled)) => Ok((atom == spelled).into()),
         (Some(atom), None) => form.unify(machine, args[1], &atom),
@@ -74,7 +74,7 @@ fn spell_number(machine: &mut Machine, args: &[Cell], form: Form) -> Outcome<Flo
 }
 
 fn atom_number(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
-    let Some(text) = args::optional(&machine.heap, args[0], args::atom_or_string)?.map(str::to_owned) else {
+    let Some(text) = args::optional(&machine.heap, args[0], args::atom_or_string)?.map(copied).transpose()? else {
         args::number(&machine.heap, args[1])?;
         let text = args::atomic_text(&machine.heap, args[1])?.into_owned();
         return Form::Atom.unify(machine, args[0], &text);
@@ -100,6 +100,7 @@ fn concat_list(machine: &mut Machine, list: Cell, separator: &str, result: Cell)
     for item in args::list(heap, list)? {
         let piece = args::atomic_text(heap, item)?;
         written += piece.len();
+        effort::spend(4)?;
         heap.budget().admit(written)?;
         pieces.push(piece);
     }
@@ -122,6 +123,6 @@ fn concat_or_split(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
 }
 
 fn recase(machine: &mut Machine, args: &[Cell], change: fn(&str) -> String) -> Outcome<Flow> {
-    let changed = change(&args::atomic_text(&machine.heap, args[0])?);
+    let changed = recased(&args::atomic_text(&machine.heap, args[0])?, change)?;
     Form::Atom.unify_loosely(machine, args[1], &changed)
 }

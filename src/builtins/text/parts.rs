@@ -2,8 +2,9 @@
 //!
 //! A search keeps byte offsets in its choice point, so no solution counts characters from the start again.
 
-use super::{Form, join};
+use super::{Form, copied, join};
 use crate::builtins::args;
+use crate::effort;
 use crate::machine::{Builtin, Flow, Machine};
 use crate::store::{Cell, Fault, Heap, Outcome};
 
@@ -21,7 +22,11 @@ impl<'a> Indexed<'a> {
 
     /// The number of characters.
     pub fn count(self) -> usize {
-        if self.is_ascii { self.text.len() } else { self.text.chars().count() }
+        if self.is_ascii {
+            return self.text.len();
+        }
+        effort::note(self.text.len() / 64);
+        self.text.chars().count()
     }
 
     /// The byte offset that lies `count` characters after the offset `from`, unless that is past the end.
@@ -32,6 +37,7 @@ impl<'a> Indexed<'a> {
         if self.is_ascii || count == 0 {
             return Some(from + count);
         }
+        effort::note(count / 16);
         let mut rest = self.text[from..].chars();
         rest.nth(count - 1).map(|_| self.text.len() - rest.as_str().len())
     }
@@ -122,7 +128,10 @@ impl<'a> Query<'a> {
     fn find(&self, part: Indexed, from: Place) -> Option<(Place, Place)> {
         let rest = &self.whole.text[from.bytes..];
         let offset =
-            if self.before.is_some() { rest.starts_with(part.text).then_some(0) } else { rest.find(part.text) }?;
+            if self.before.is_some() { rest.starts_with(part.text).then_some(0) } else { rest.find(part.text) };
+        let searched = if self.before.is_some() { 0 } else { offset.unwrap_or(rest.len()) };
+        effort::note((searched + part.text.len()) / 16);
+        let offset = offset?;
         let skipped = Indexed { text: &rest[..offset], ..self.whole }.count();
         let start = Place { chars: from.chars + skipped, bytes: from.bytes + offset };
         Some((start, Place { chars: start.chars + self.length?, bytes: start.bytes + part.text.len() }))
@@ -140,20 +149,15 @@ pub(super) fn sub_text(machine: &mut Machine, args: &[Cell], form: Form) -> Outc
     let is_resumed = args.len() > 5;
     let query = Query::of(heap, args, is_resumed.then(|| saved(5)).transpose()?)?;
     let found = if is_resumed { Some((place(6)?, place(8)?)) } else { query.first() };
-    let Some((start, end)) = found else {
-        machine.charge(query.total / 64);
-        return Ok(Flow::False);
-    };
+    let Some((start, end)) = found else { return Ok(Flow::False) };
     let (total, next) = (query.total, query.next((start, end)));
-    let work = if is_resumed { 0 } else { total / 256 };
-    let part = query.part.is_none().then(|| query.whole.text[start.bytes..end.bytes].to_owned());
+    let part = query.part.is_none().then(|| copied(&query.whole.text[start.bytes..end.bytes])).transpose()?;
     if let Some((start, end)) = next {
         let mut state =
             [total, total, total, total, total, total, start.chars, start.bytes, end.chars, end.bytes].map(Cell::count);
         state[..5].copy_from_slice(&args[..5]);
         machine.push_choice(if form == Form::Atom { &ATOM } else { &STRING }, &state);
     }
-    machine.charge(work);
     let counts = [start.chars, end.chars - start.chars, total - end.chars];
     if !args[1..].iter().zip(counts).all(|(&arg, count)| machine.unify(arg, Cell::count(count))) {
         return Ok(Flow::False);
@@ -169,7 +173,9 @@ pub(super) fn concat(machine: &mut Machine, args: &[Cell], form: Form) -> Outcom
         return Err(Fault::instantiation());
     }
     let known = |index: usize| args::optional(heap, args[index], args::atom_or_string);
-    let (result, text) = match (known(0)?, known(1)?, known(2)?) {
+    let (front, back, whole) = (known(0)?, known(1)?, known(2)?);
+    effort::scan(whole.map_or(0, |_| front.map_or(0, str::len) + back.map_or(0, str::len)))?;
+    let (result, text) = match (front, back, whole) {
         (Some(front), Some(back), Some(whole)) => return Ok((whole.strip_prefix(front) == Some(back)).into()),
         (Some(front), Some(back), None) => (args[2], Some(join(heap, &[front, back], "")?)),
         (Some(front), None, Some(whole)) => (args[1], whole.strip_prefix(front).map(str::to_owned)),
@@ -182,7 +188,7 @@ pub(super) fn concat(machine: &mut Machine, args: &[Cell], form: Form) -> Outcom
 /// Its arguments are the front, the back, the whole, the byte offset to split at, and the number of the form.
 fn split(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     static NEXT: Builtin = Builtin::step("atom_concat", 3, split);
-    let whole = args::atom_or_string(&machine.heap, args[2])?.to_owned();
+    let whole = copied(args::atom_or_string(&machine.heap, args[2])?)?;
     let (front, back) = whole.split_at(args::natural(&machine.heap, args[3])?);
     let form = Form::ALL[args::natural(&machine.heap, args[4])?];
     if let Some(next) = back.chars().next() {

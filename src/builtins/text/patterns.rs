@@ -1,14 +1,15 @@
-//! Regular expressions, in the syntax of the `regex` crate. One search takes time linear in the text.
+//! Regular expressions, in the syntax of the `regex` crate.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
-use regex::{Regex, RegexBuilder};
-
+use super::pattern_search::Pattern;
 use super::{Form, unify_pieces};
 use crate::builtins::args;
+use crate::effort;
 use crate::machine::{Flow, Machine};
-use crate::store::{Atom, Cell, Fault, FaultKind, Outcome};
+use crate::store::{Atom, Cell, Fault, Outcome};
 
 table! { "Regular expressions";
     /// Regex matches somewhere in Text. Regex is text, or `Text/Flags` with any of the letters `i` (ignore case),
@@ -27,17 +28,13 @@ table! { "Regular expressions";
     Open Inline "re_replace" ["+Regex", "+With", "+Text", "-Result"] re_replace;
 }
 
-const MAX_PATTERN_BYTES: usize = 64 << 10;
-const MAX_COMPILED_BYTES: usize = 4 << 20;
-/// The compiler of patterns recurses on their nesting.
-const MAX_NESTING: u32 = 64;
 /// How many compiled patterns each thread keeps.
 const CACHED: usize = 32;
 
 struct Compiled {
     source: String,
     flags: String,
-    regex: Regex,
+    pattern: Pattern,
 }
 
 impl Compiled {
@@ -46,7 +43,7 @@ impl Compiled {
     }
 }
 
-fn compile(machine: &mut Machine, term: Cell) -> Outcome<Rc<Compiled>> {
+fn compile(machine: &Machine, term: Cell) -> Outcome<Rc<Compiled>> {
     thread_local! {
         /// The most recently used comes first.
         static CACHE: RefCell<Vec<Rc<Compiled>>> = const { RefCell::new(Vec::new()) };
@@ -59,103 +56,87 @@ fn compile(machine: &mut Machine, term: Cell) -> Outcome<Rc<Compiled>> {
         Some([source, flags]) => (args::text(heap, source)?, args::atom(heap, flags)?),
         None => (args::text(heap, term)?, ""),
     };
-    let (compiled, is_new) = CACHE.with_borrow_mut(|cache| {
+    CACHE.with_borrow_mut(|cache| {
         let place = cache.iter().position(|known| known.source == source && known.flags == flags);
         match place {
             Some(place) => cache[..=place].rotate_right(1),
             None => {
-                let regex = build(&source, flags)?;
+                let pattern = Pattern::new(&source, flags)?;
                 cache.truncate(CACHED - 1);
-                cache.insert(0, Rc::new(Compiled { source: source.into_owned(), flags: flags.to_owned(), regex }));
+                cache.insert(0, Rc::new(Compiled { source: source.into_owned(), flags: flags.to_owned(), pattern }));
             }
         }
-        Ok::<_, Fault>((cache[0].clone(), place.is_none()))
-    })?;
-    machine.charge(if is_new { 10_000 } else { 4 });
-    Ok(compiled)
-}
-
-fn build(source: &str, flags: &str) -> Outcome<Regex> {
-    let too_large = || Fault::representation("max_regex_size");
-    if source.len() > MAX_PATTERN_BYTES {
-        return Err(too_large());
-    }
-    RegexBuilder::new(source)
-        .case_insensitive(flags.contains('i'))
-        .multi_line(flags.contains('m'))
-        .dot_matches_new_line(flags.contains('s'))
-        .ignore_whitespace(flags.contains('x'))
-        .size_limit(MAX_COMPILED_BYTES)
-        .nest_limit(MAX_NESTING)
-        .build()
-        .map_err(|error| match error {
-            // The crate draws the pattern, and names the cause on the last line.
-            regex::Error::Syntax(drawing) => Fault::new(FaultKind::Syntax("illegal_regex".into()))
-                .explained(drawing.lines().last().unwrap_or_default().trim_start_matches("error: ")),
-            _ => too_large(),
-        })
+        Ok(cache[0].clone())
+    })
 }
 
 /// The pattern, and a copy of the text to search.
-fn prepare(machine: &mut Machine, pattern: Cell, text: Cell) -> Outcome<(Rc<Compiled>, String)> {
-    let pattern = compile(machine, pattern)?;
-    let text = args::text(&machine.heap, text)?.into_owned();
-    machine.charge(text.len() / 8);
-    Ok((pattern, text))
+fn prepare(machine: &Machine, pattern: Cell, text: Cell) -> Outcome<(Rc<Compiled>, String)> {
+    Ok((compile(machine, pattern)?, args::text(&machine.heap, text)?.into_owned()))
 }
 
 fn re_match(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
-    let pattern = compile(machine, args[0])?;
-    let text = args::text(&machine.heap, args[1])?;
-    let (matches, work) = (pattern.regex.is_match(&text), text.len() / 8);
-    machine.charge(work);
-    Ok(matches.into())
+    let compiled = compile(machine, args[0])?;
+    Ok(compiled.pattern.over(&args::text(&machine.heap, args[1])?).has_match()?.into())
 }
 
 fn re_matchsub(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
-    let (pattern, text) = prepare(machine, args[0], args[1])?;
-    let Some(captures) = pattern.regex.captures(&text) else { return Ok(Flow::False) };
+    let (compiled, text) = prepare(machine, args[0], args[1])?;
+    let mut groups = compiled.pattern.groups();
+    if compiled.pattern.over(&text).next(Some(&mut groups))?.is_none() {
+        return Ok(Flow::False);
+    }
     let heap = &mut machine.heap;
-    heap.budget().admit(captures.iter().flatten().map(|group| group.len()).sum())?;
+    heap.budget().admit(groups.iter().flatten().map(|group| group.len()).sum())?;
     let mut pairs = Vec::new();
-    for (number, (name, group)) in pattern.regex.capture_names().zip(captures.iter()).enumerate() {
+    for (number, ((_, _, name), group)) in groups.group_info().all_names().zip(groups.iter()).enumerate() {
         let Some(group) = group else { continue };
         let key = name.map_or(Cell::count(number), |name| heap.atom(name));
-        let value = pattern.form().build(heap, group.as_str())?;
+        let value = compiled.form().build(heap, &text[group.range()])?;
         pairs.push(heap.compound(Atom::MINUS, &[key, value]));
     }
     let pairs = heap.list(&pairs);
     Ok(machine.unify(args[2], pairs).into())
 }
 
+/// Where each match is. They end early if the effort is refused.
+fn matches<'a>(compiled: &'a Compiled, text: &'a str) -> impl Iterator<Item = Range<usize>> {
+    let mut search = compiled.pattern.over(text);
+    std::iter::from_fn(move || search.next(None).ok()?)
+}
+
 fn re_findall(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
-    let (pattern, text) = prepare(machine, args[0], args[1])?;
-    unify_pieces(machine, args[2], pattern.form(), pattern.regex.find_iter(&text).map(|found| found.as_str()))
+    let (compiled, text) = prepare(machine, args[0], args[1])?;
+    unify_pieces(machine, args[2], compiled.form(), matches(&compiled, &text).map(|found| &text[found]))
 }
 
 fn re_split(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
-    let (pattern, text) = prepare(machine, args[0], args[1])?;
-    let ends = pattern.regex.find_iter(&text).flat_map(|found| [found.start(), found.end()]).chain([text.len()]);
+    let (compiled, text) = prepare(machine, args[0], args[1])?;
+    let ends = matches(&compiled, &text).flat_map(|found| [found.start, found.end]).chain([text.len()]);
     let pieces = ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end)..end]));
-    unify_pieces(machine, args[2], pattern.form(), pieces)
+    unify_pieces(machine, args[2], compiled.form(), pieces)
 }
 
 fn re_replace(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
-    let (pattern, text) = prepare(machine, args[0], args[2])?;
+    let (compiled, text) = prepare(machine, args[0], args[2])?;
     let with = args::text(&machine.heap, args[1])?;
-    let groups = with.matches('$').count();
-    let most = if pattern.flags.contains('g') { usize::MAX } else { 1 };
+    let (mentions, is_global) = (with.matches('$').count(), compiled.flags.contains('g'));
+    let (mut search, mut groups) = (compiled.pattern.over(&text), (mentions > 0).then(|| compiled.pattern.groups()));
     let (mut result, mut copied) = (String::new(), 0);
-    for captures in pattern.regex.captures_iter(&text).take(most) {
-        let found = captures.get_match();
-        machine
-            .heap
-            .budget()
-            .admit(groups.saturating_mul(found.len()).saturating_add(2 * result.len() + with.len()))?;
-        result.push_str(&text[copied..found.start()]);
-        captures.expand(&with, &mut result);
-        copied = found.end();
+    while let Some(found) = search.next(groups.as_mut())? {
+        let most = mentions.saturating_mul(found.len()).saturating_add(with.len());
+        machine.heap.budget().admit(most.saturating_add(2 * result.len()))?;
+        effort::spend(mentions + most / 16)?;
+        result.push_str(&text[copied..found.start]);
+        match &groups {
+            Some(groups) => groups.interpolate_string_into(&text, &with, &mut result),
+            None => result.push_str(&with),
+        }
+        copied = found.end;
+        if !is_global {
+            break;
+        }
     }
     result.push_str(&text[copied..]);
-    pattern.form().unify_loosely(machine, args[3], &result)
+    compiled.form().unify_loosely(machine, args[3], &result)
 }

@@ -1,8 +1,9 @@
 //! Strings. Where these predicates read text, they take any kind: see [`args::text`].
 
 use super::parts::{self, Indexed, flatten, flatten_known};
-use super::{Form, parse_signed_number, unify_pieces};
+use super::{Form, parse_signed_number, recased, unify_pieces};
 use crate::builtins::args;
+use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::store::{Cell, Fault, Heap, Outcome, Tag};
 
@@ -43,7 +44,6 @@ table! { "Strings";
 fn string_length(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let text = flatten(&mut machine.heap, args[0])?;
     let length = Indexed::of(&machine.heap, text)?.count();
-    machine.charge(length / 256);
     args::optional(&machine.heap, args[1], args::integer)?;
     Ok(machine.unify(args[1], Cell::count(length)).into())
 }
@@ -78,21 +78,61 @@ fn string_code(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     Ok(found.is_some_and(|found| machine.unify(args[2], Cell::count(found as usize))).into())
 }
 
+/// The separators or the padding of `split_string/4`.
+struct CharSet {
+    ascii: u128,
+    /// Sorted.
+    others: Vec<char>,
+}
+
+impl CharSet {
+    fn of(heap: &Heap, members: Cell) -> Outcome<CharSet> {
+        let (members, mut set) = (args::text(heap, members)?, CharSet { ascii: 0, others: Vec::new() });
+        effort::spend(members.len())?;
+        for member in members.chars() {
+            if member.is_ascii() { set.ascii |= 1 << member as u32 } else { set.others.push(member) }
+        }
+        set.others.sort_unstable();
+        Ok(set)
+    }
+
+    #[inline]
+    fn has(&self, character: char) -> bool {
+        if character.is_ascii() {
+            self.has_byte(character as u8)
+        } else {
+            self.others.binary_search(&character).is_ok()
+        }
+    }
+
+    #[inline]
+    fn has_byte(&self, byte: u8) -> bool {
+        byte.is_ascii() && self.ascii >> byte & 1 != 0
+    }
+
+    /// The text before the first member, and that after it.
+    #[inline]
+    fn split<'a>(&self, text: &'a str) -> Option<(&'a str, &'a str)> {
+        if !self.others.is_empty() {
+            return text.split_once(|character| self.has(character));
+        }
+        let at = text.bytes().position(|byte| self.has_byte(byte))?;
+        Some((&text[..at], &text[at + 1..]))
+    }
+}
+
 fn split_string(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let text = args::text(&machine.heap, args[0])?.into_owned();
-    let set = |term| {
-        let mut members: Vec<char> = args::text(&machine.heap, term)?.chars().collect();
-        members.sort_unstable();
-        Ok::<_, Fault>(move |character: char| members.binary_search(&character).is_ok())
-    };
-    let (is_separator, is_pad) = (set(args[1])?, set(args[2])?);
+    let (separators, pad) = (CharSet::of(&machine.heap, args[1])?, CharSet::of(&machine.heap, args[2])?);
+    effort::spend(text.len() / 8)?;
+    let is_pad = |character| pad.has(character);
     // Padding is skipped before a separator is looked for, so a run of characters that are both separates once.
-    let mut rest = Some(text.trim_matches(&is_pad));
+    let mut rest = Some(text.trim_matches(is_pad));
     let pieces = std::iter::from_fn(|| {
-        let text = rest?.trim_start_matches(&is_pad);
-        let split = text.split_once(&is_separator);
+        let text = rest?.trim_start_matches(is_pad);
+        let split = separators.split(text);
         rest = split.map(|(_, after)| after);
-        Some(split.map_or(text, |(piece, _)| piece).trim_end_matches(&is_pad))
+        Some(split.map_or(text, |(piece, _)| piece).trim_end_matches(is_pad))
     });
     unify_pieces(machine, args[3], Form::String, pieces)
 }
@@ -118,7 +158,7 @@ fn number_string(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
 }
 
 fn change(machine: &mut Machine, args: &[Cell], change: fn(&str) -> String) -> Outcome<Flow> {
-    let changed = change(&args::text(&machine.heap, args[0])?);
+    let changed = recased(&args::text(&machine.heap, args[0])?, change)?;
     Form::String.unify_loosely(machine, args[1], &changed)
 }
 
@@ -132,6 +172,10 @@ fn normalize_space(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
         Some(("codes", &[result])) => (Form::Codes, result),
         _ => return Err(Fault::domain("output_sink", args[0])),
     };
-    let normal = args::text(heap, args[1])?.split_whitespace().collect::<Vec<_>>().join(" ");
+    let text = args::text(heap, args[1])?;
+    effort::spend(text.len() / 2)?;
+    let mut normal = String::with_capacity(text.len());
+    text.split_whitespace().for_each(|word| normal.extend([word, " "]));
+    normal.pop();
     form.unify_loosely(machine, result, &normal)
 }

@@ -3,10 +3,13 @@
 //! A goal whose clauses cannot be decided at once becomes a *choice* among guards. A goal's context is the number of
 //! the guard that it belongs to. Numbers are never reused, so the goals of an aborted guard are dropped as they come up.
 
+use std::ops::Range;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builtins::Builtin;
 use super::clauses::{Clause, Definition};
+use super::privacy::Privacy;
 use super::view::{Verdict, View};
 use crate::committed::engine::{Engine, Goal, Roots, Trouble};
 use crate::committed::program::{self, Program, SiteId};
@@ -20,6 +23,10 @@ type Bindings = FxHashMap<Cell, Cell>;
 struct Guard {
     /// The context of the goal that it may commit.
     outer: Cell,
+    /// How many guards it is inside, itself included.
+    depth: usize,
+    /// A context further out. These skip 1, 1, 3, 1, 1, 3, 7 and so on, so that any depth is a few of them away.
+    shortcut: Cell,
     choice: Cell,
     bindings: Bindings,
     /// Its goals and choices that have yet to finish.
@@ -45,6 +52,8 @@ struct Candidate {
     /// The goals of the guard that are left.
     goals: Vec<Cell>,
     is_deep: bool,
+    /// Where its copy is on the heap.
+    cells: Range<usize>,
     body: Cell,
 }
 
@@ -55,6 +64,7 @@ pub(in crate::committed) struct Guards {
     numbers: usize,
     /// The private bindings in all guards.
     bindings: usize,
+    privacy: Privacy,
 }
 
 fn definition(program: &Program, site: SiteId) -> &Definition {
@@ -75,18 +85,21 @@ impl Guards {
         context == TOP || self.guards.contains_key(&context)
     }
 
-    /// [`Guards::is_live`] as it is now.
-    pub fn liveness(&self) -> impl Fn(Cell) -> bool + use<> {
+    /// Gets ready for a collection, and gives [`Guards::is_live`] as it is now.
+    pub fn liveness(&mut self) -> impl Fn(Cell) -> bool + use<> {
+        self.privacy.prune(|guard| self.guards.contains_key(&guard));
         let live: FxHashSet<Cell> = self.guards.keys().copied().collect();
         move |context| context == TOP || live.contains(&context)
     }
 
     pub fn bytes(&self) -> usize {
-        self.guards.len() * 2 * size_of::<Guard>() + self.choices.len() * 2 * size_of::<Choice>() + self.bindings * 32
+        let tree = self.guards.len() * 2 * size_of::<Guard>() + self.choices.len() * 2 * size_of::<Choice>();
+        tree + self.bindings * 32 + self.privacy.bytes()
     }
 
     pub fn roots(&mut self, visit: Roots) {
         self.choices.values_mut().for_each(|choice| visit(&mut choice.goal.0));
+        self.privacy.roots(visit);
         for guard in self.guards.values_mut() {
             visit(&mut guard.later);
             visit(&mut guard.body);
@@ -101,14 +114,36 @@ impl Guards {
 
     /// What the guards around a goal have bound the variable to.
     pub(super) fn binding(&self, mut context: Cell, variable: Cell) -> Option<Cell> {
-        while context != TOP {
+        let binders = if context == TOP { &[] } else { self.privacy.binders(variable) };
+        // Outwards for as long as that is no slower than asking of each binder whether it is around the goal.
+        for _ in 0..binders.len() {
             let guard = self.guards.get(&context)?;
             if let Some(&value) = guard.bindings.get(&variable) {
                 return Some(value);
             }
             context = guard.outer;
         }
-        None
+        let around = binders.iter().filter(|&&binder| self.at_depth(context, self.depth(binder)) == binder);
+        self.guards.get(around.max()?)?.bindings.get(&variable).copied()
+    }
+
+    fn depth(&self, context: Cell) -> usize {
+        self.guards.get(&context).map_or(0, |guard| guard.depth)
+    }
+
+    /// The context itself, or the one around it that is no deeper than this.
+    fn at_depth(&self, mut context: Cell, depth: usize) -> Cell {
+        while let Some(guard) = self.guards.get(&context).filter(|guard| guard.depth > depth) {
+            context = if self.depth(guard.shortcut) >= depth { guard.shortcut } else { guard.outer };
+        }
+        context
+    }
+
+    /// The [`Guard::shortcut`] of a guard just inside `outer`.
+    fn shortcut(&self, outer: Cell) -> Cell {
+        let onward = |context| self.guards.get(&context).map_or(TOP, |guard| guard.shortcut);
+        let (first, second) = (onward(outer), onward(onward(outer)));
+        if self.depth(outer) - self.depth(first) == self.depth(first) - self.depth(second) { second } else { outer }
     }
 
     /// Runs until the fuel is used up, no goal is ready, or one asks for output.
@@ -144,7 +179,7 @@ impl Guards {
             }
             Ok(Verdict::Waits) => {
                 engine.waiting.extend(trial.keys());
-                suspend(engine, goal);
+                self.suspend(engine, goal);
             }
             Err(fault) if context == TOP => return Err(Trouble::Fault(goal, fault)),
             Ok(Verdict::Fails) | Err(_) => return Ok(false),
@@ -166,7 +201,10 @@ impl Guards {
                     engine.heap.truncate(top);
                     engine.waiting.truncate(noted);
                 }
-                Some(Candidate { bindings, head: None, goals, body, .. }) if goals.is_empty() => {
+                Some(Candidate { bindings, head: None, goals, body, cells, .. }) if goals.is_empty() => {
+                    if context != TOP {
+                        self.privacy.adopt(&engine.heap, cells, context);
+                    }
                     self.bind(engine, context, bindings);
                     self.replace(engine, program, context, items(engine, body));
                     return true;
@@ -180,7 +218,7 @@ impl Guards {
             return false;
         } else {
             engine.waiting.extend(candidates.iter().flat_map(|candidate| candidate.bindings.keys()));
-            suspend(engine, goal);
+            self.suspend(engine, goal);
         }
         true
     }
@@ -194,7 +232,7 @@ impl Guards {
         args: Cell,
         clause: &Clause,
     ) -> Option<Candidate> {
-        let (noted, mut view) = (engine.waiting.len(), View::new(engine, self, context));
+        let (top, noted, mut view) = (engine.heap.len(), engine.waiting.len(), View::new(engine, self, context));
         let copy = view.engine.heap.unpack(&clause.packet).index();
         view.engine.fuel -= clause.packet.len() as i64 / 32;
         let [head, guard, body] = [1, 2, 3].map(|part| view.engine.heap.load(copy + part));
@@ -220,7 +258,10 @@ impl Guards {
             match verdict {
                 Verdict::Fails => return None,
                 Verdict::Waits if view.bindings > bindings => {}
-                _ => return Some(Candidate { bindings: view.trial, head, goals, is_deep, body }),
+                _ => {
+                    let cells = top..view.engine.heap.len();
+                    return Some(Candidate { bindings: view.trial, head, goals, is_deep, cells, body });
+                }
             }
         }
     }
@@ -240,15 +281,19 @@ impl Guards {
         fallback: usize,
     ) {
         let (choice, outer, mut guards) = (self.number(), goal.context(&engine.heap), Vec::new());
-        for Candidate { bindings, head, mut goals, body, .. } in candidates {
+        let (depth, shortcut) = (self.depth(outer) + 1, self.shortcut(outer));
+        for Candidate { bindings, head, mut goals, cells, body, .. } in candidates {
             let (number, mut later) = (self.number(), Cell::NIL);
             if let Some(head) = head {
                 later = engine.heap.list(&goals);
                 goals = vec![unification(engine, program, head, args)];
             }
             self.bindings += bindings.len();
+            self.privacy.adopt(&engine.heap, cells, number);
+            bindings.keys().for_each(|&variable| self.privacy.note_bound(variable, number));
             let (unfinished, choices) = (goals.len(), FxHashSet::default());
-            self.guards.insert(number, Guard { outer, choice, bindings, unfinished, choices, later, body });
+            self.guards
+                .insert(number, Guard { outer, depth, shortcut, choice, bindings, unfinished, choices, later, body });
             start(engine, number, goals);
             guards.push(number);
         }
@@ -262,7 +307,12 @@ impl Guards {
             return bindings.into_iter().for_each(|(variable, value)| engine.bind(variable, value));
         };
         for (variable, value) in bindings {
-            self.bindings += usize::from(guard.bindings.insert(variable, value).is_none());
+            if self.privacy.surrender(variable, context) {
+                engine.heap.store(variable.index(), value);
+            } else if guard.bindings.insert(variable, value).is_none() {
+                self.bindings += 1;
+                self.privacy.note_bound(variable, context);
+            }
             engine.notify(variable);
         }
     }
@@ -278,13 +328,31 @@ impl Guards {
                 break;
             }
             let (bindings, body, choice) = (std::mem::take(&mut guard.bindings), guard.body, guard.choice);
-            context = guard.outer;
-            self.bindings -= bindings.len();
+            let committed = std::mem::replace(&mut context, guard.outer);
+            self.forget(committed, &bindings);
+            self.privacy.bequeath(committed, context);
             self.abort(choice);
             goals.extend(bindings.into_iter().map(|(variable, value)| unification(engine, program, variable, value)));
             goals.extend(items(engine, body));
         }
         start(engine, context, goals);
+    }
+
+    /// The guard has these private bindings no longer.
+    fn forget(&mut self, guard: Cell, bindings: &Bindings) {
+        self.bindings -= bindings.len();
+        bindings.keys().for_each(|&variable| self.privacy.note_unbound(variable, guard));
+    }
+
+    /// Suspends a copy, since the goal may still be on the lists of other variables.
+    fn suspend(&mut self, engine: &mut Engine, goal: Goal) {
+        let (site, context, args) = (goal.site(&engine.heap), goal.context(&engine.heap), engine.args(goal));
+        for index in 0..if context == TOP { 0 } else { engine.waiting.len() } {
+            let variable = engine.waiting[index];
+            self.privacy.rename(variable, engine.watch(variable));
+        }
+        let copy = Goal::new(&mut engine.heap, site, context, args.into_iter());
+        engine.suspend(copy);
     }
 
     /// Removes a choice, with all the guards below it.
@@ -294,7 +362,7 @@ impl Guards {
             for number in self.choices.remove(&choice).into_iter().flat_map(|choice| choice.guards) {
                 let Some(guard) = self.guards.remove(&number) else { continue };
                 self.guards.get_mut(&guard.outer).map(|outer| outer.choices.remove(&choice));
-                self.bindings -= guard.bindings.len();
+                self.forget(number, &guard.bindings);
                 pending.extend(guard.choices);
             }
         }
@@ -313,7 +381,7 @@ impl Guards {
                     _ => Trouble::NoClause(goal),
                 });
             };
-            self.bindings -= guard.bindings.len();
+            self.forget(context, &guard.bindings);
             guard.choices.into_iter().for_each(|choice| self.abort(choice));
             let Some(choice) = self.choices.get_mut(&guard.choice) else { return Ok(()) };
             choice.guards.retain(|&other| other != context);
@@ -337,13 +405,6 @@ fn start(engine: &mut Engine, context: Cell, goals: Vec<Cell>) {
         goal.set_context(&mut engine.heap, context);
         engine.schedule(goal);
     }
-}
-
-/// Suspends a copy, since the goal may still be on the lists of other variables.
-fn suspend(engine: &mut Engine, goal: Goal) {
-    let (site, context, args) = (goal.site(&engine.heap), goal.context(&engine.heap), engine.args(goal));
-    let copy = Goal::new(&mut engine.heap, site, context, args.into_iter());
-    engine.suspend(copy);
 }
 
 /// The goal `Left = Right`.

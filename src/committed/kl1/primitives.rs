@@ -6,6 +6,7 @@ use std::hash::{Hash, Hasher};
 use super::{strings, text, vectors};
 use crate::committed::engine::Engine;
 use crate::committed::terms::{Pairs, unground};
+use crate::effort;
 use crate::store::{Atom, Boxed, Cell, Fault, Functor, Heap, Tag};
 
 /// Why a primitive gave no results. In a guard, the test has not succeeded.
@@ -135,7 +136,7 @@ pub(super) fn call(engine: &mut Engine, primitive: u16, args: &mut [Cell]) -> Do
         *arg = bound(engine, *arg)?;
     }
     let done = (primitive.run)(engine, args);
-    engine.fuel -= (engine.heap.len() - top) as i64 / 8;
+    engine.fuel -= ((engine.heap.len() - top) / 8 + effort::take().unwrap_or(0)) as i64;
     done
 }
 
@@ -185,9 +186,10 @@ fn differ(engine: &mut Engine, args: &mut [Cell]) -> Done {
 
 /// The standard order of the first two arguments, which waits only for the parts that decide it.
 fn order(engine: &mut Engine, args: &[Cell]) -> Result<Ordering, Miss> {
-    let Some([left, right]) = Pairs::new(&engine.heap, args[0], args[1]).next_difference(&mut engine.heap) else {
-        return Ok(Ordering::Equal);
-    };
+    let mut pairs = Pairs::new(&engine.heap, args[0], args[1]);
+    let difference = pairs.next_difference(&mut engine.heap);
+    effort::note(pairs.visited);
+    let Some([left, right]) = difference else { return Ok(Ordering::Equal) };
     let (left, right) = (bound(engine, left)?, bound(engine, right)?);
     Ok(engine.heap.compare(left, right))
 }
@@ -238,7 +240,8 @@ fn vector(heap: &mut Heap, term: Cell) -> Result<&[Cell], Miss> {
 }
 
 fn string(heap: &Heap, term: Cell) -> Result<std::borrow::Cow<'_, [u8]>, Miss> {
-    Ok(strings::bytes(heap, term).ok_or_else(|| Fault::wrong_type("string", term))?)
+    effort::scan(string_len(heap, term)?).map_err(Fault::from)?;
+    Ok(strings::bytes(heap, term).unwrap_or_default())
 }
 
 fn string_len(heap: &Heap, term: Cell) -> Result<usize, Miss> {
@@ -279,10 +282,10 @@ fn update(engine: &mut Engine, args: &[Cell]) -> Result<[Cell; 2], Miss> {
     if vectors::is_vector(&engine.heap, args[0]) {
         return vectors::update(&mut engine.heap, args[0], index, args[2]).ok_or_else(|| out_of_range(args[1]));
     }
-    let mut bytes = string(&engine.heap, args[0])?.into_owned();
+    string_len(&engine.heap, args[0])?;
     let new = byte(bound(engine, args[2])?)?;
-    let old = std::mem::replace(bytes.get_mut(index).ok_or_else(|| out_of_range(args[1]))?, new);
-    Ok([Cell::count(old.into()), strings::new(&mut engine.heap, &bytes)])
+    let (old, updated) = strings::update(&mut engine.heap, args[0], index, new).ok_or_else(|| out_of_range(args[1]))?;
+    Ok([Cell::count(old.into()), updated])
 }
 
 fn split(engine: &mut Engine, args: &mut [Cell]) -> Done {
@@ -314,11 +317,19 @@ fn join(engine: &mut Engine, args: &mut [Cell]) -> Done {
 
 /// As in KLIC, both ends are included, and the search goes backwards if the end comes first.
 fn search_character(engine: &mut Engine, args: &mut [Cell]) -> Done {
-    let (bytes, start, end) = (string(&engine.heap, args[0])?, natural(args[1])?, natural(args[2])?);
-    let (low, wanted) = (start.min(end), byte(args[3])?);
-    let part = bytes.get(low..bytes.len().min(start.max(end) + 1)).unwrap_or_default();
-    let found = if start <= end { memchr::memchr(wanted, part) } else { memchr::memrchr(wanted, part) };
-    args[4] = engine.heap.int(found.map_or(-1, |at| (low + at) as i64));
+    let (heap, string) = (&mut engine.heap, args[0]);
+    let (len, start, end) = (string_len(heap, string)?, natural(args[1])?, natural(args[2])?);
+    let (mut range, wanted) = (start.min(end)..len.min(start.max(end) + 1), byte(args[3])?);
+    let found = if let Some(text) = heap.as_string(string) {
+        let part = text.as_bytes().get(range.clone()).unwrap_or_default();
+        let found = if start <= end { memchr::memchr(wanted, part) } else { memchr::memrchr(wanted, part) };
+        effort::note(found.map_or(part.len(), |at| (range.start + at).abs_diff(start).min(part.len())) / 128);
+        found.map(|at| range.start + at)
+    } else {
+        let is_wanted = |&at: &usize| effort::spend(1).is_err() || strings::byte_at(heap, string, at) == Some(wanted);
+        if start <= end { range.find(is_wanted) } else { range.rfind(is_wanted) }
+    };
+    args[4] = heap.int(found.map_or(-1, |at| at as i64));
     Ok(())
 }
 
@@ -352,11 +363,13 @@ fn structure(engine: &mut Engine, args: &mut [Cell]) -> Done {
 fn new_string(engine: &mut Engine, args: &mut [Cell]) -> Done {
     let mut bytes = Vec::new();
     for item in contents(&engine.heap, args[0])? {
+        let before = bytes.len();
         match strings::bytes(&engine.heap, item) {
             Some(part) => bytes.extend_from_slice(&part),
             None => bytes.push(byte(item)?),
         }
-        engine.heap.admit(bytes.len() / 8)?;
+        engine.heap.budget().admit(bytes.len())?;
+        effort::spend(1 + (bytes.len() - before) / 8).map_err(Fault::from)?;
     }
     args[1] = strings::new(&mut engine.heap, &bytes);
     Ok(())

@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use super::{strings, vectors};
 use crate::committed::terms;
+use crate::effort;
 use crate::store::{Cell, Fault, FaultKind, Heap, Number, Outcome, View};
 use crate::syntax::{Dialect, Reader, Syntax};
 use crate::term::{WriteOptions, write_term};
@@ -29,8 +30,9 @@ pub(super) fn printed(heap: &mut Heap, term: Cell) -> Outcome<Vec<u8>> {
         Mark(char),
     }
     let (mut text, mut pending, limit) = (Vec::new(), vec![Part::Term(term)], text_limit(heap));
-    let mut piece = String::new();
+    let (mut piece, mut paid) = (String::new(), 0);
     while let Some(part) = pending.pop() {
+        effort::spend(2 + (text.len() - std::mem::replace(&mut paid, text.len())) / 16)?;
         if text.len() + pending.len() * size_of::<Part>() > limit {
             return Err(too_long());
         }
@@ -59,6 +61,10 @@ pub(super) fn printed(heap: &mut Heap, term: Cell) -> Outcome<Vec<u8>> {
                     let _ = match heap.view(term) {
                         View::Atom(name) => piece.write_str(name),
                         View::Number(Number::Int(value)) => write!(piece, "{value}"),
+                        View::Number(Number::Big(value)) => {
+                            effort::big::printing(&value, 10)?;
+                            write!(piece, "{value}")
+                        }
                         View::Var => write!(piece, "_{}", term.index()),
                         _ => write!(piece, "{}", heap.export(term)?),
                     };
@@ -83,6 +89,7 @@ pub(super) fn written(heap: &mut Heap, term: Cell) -> Outcome<Cell> {
 pub(super) fn read(heap: &mut Heap, bytes: &[u8], is_all: bool) -> Outcome<Cell> {
     let malformed = |message: &str| Fault::new(FaultKind::Syntax(message.into()));
     let text = str::from_utf8(bytes).map_err(|_| malformed("the text is not valid UTF-8"))?;
+    crate::builtins::afford_parsing(text)?;
     let term = match Reader::resume(text, 0).next(&Syntax::new(Dialect::Kl1)) {
         Some(Ok(parsed)) => heap.import(parsed.term.as_ref()),
         Some(Err(error)) if is_all || !error.incomplete => return Err(malformed(&error.message)),

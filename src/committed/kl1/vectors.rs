@@ -55,14 +55,21 @@ pub(in crate::committed) fn flat(heap: &mut Heap, term: Cell) -> Cell {
 
 #[cold]
 fn revive(heap: &mut Heap, term: Cell) -> Cell {
-    let (mut changes, mut next) = (Vec::new(), term);
+    let elements = heap.compound(Atom::CURLY, &to_vec(heap, term));
+    set_version(heap, term, [elements, NEWEST, Cell::ZERO]);
+    elements
+}
+
+/// A copy of the elements of a dereferenced vector.
+pub(super) fn to_vec(heap: &Heap, vector: Cell) -> Vec<Cell> {
+    let (mut changes, mut next) = (Vec::new(), vector);
     while let Some([later, index, element]) = version(heap, next) {
         changes.extend((index != NEWEST).then_some((index.index(), element)));
         next = later;
     }
-    let elements = copy(heap, next);
-    changes.into_iter().rev().for_each(|(index, element)| heap.store(elements.index() + 1 + index, element));
-    set_version(heap, term, [elements, NEWEST, Cell::ZERO]);
+    let mut elements = heap.as_compound(next).map_or_else(Vec::new, |(_, elements)| elements.to_vec());
+    crate::effort::note(changes.len() + elements.len() / 4);
+    changes.into_iter().rev().for_each(|(index, element)| elements[index] = element);
     elements
 }
 

@@ -24,6 +24,9 @@ pub(crate) fn number(text: &str, builder: &mut Builder) -> Result<NodeId, &'stat
     if rest.is_empty() {
         return match text.parse() {
             Ok(value) => Ok(builder.int(value)),
+            Err(_) if crate::effort::big::parsing(text.len(), 10).is_err() => {
+                Err("no time is left to read this number")
+            }
             Err(_) => text.parse::<IBig>().map(|value| builder.big(value)).map_err(|_| MALFORMED),
         };
     }

@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 
 use super::token::plain_prefix;
 use super::{View, split_member};
+use crate::effort;
 use crate::term::access::Items;
 use crate::term::{CONS, EncodeError, NodeId, Shape, TermRef};
 
@@ -23,7 +24,12 @@ pub(crate) fn write(term: TermRef<'_>, out: &mut String, max_len: usize) -> Resu
     loop {
         let mut is_first = false;
         if let Some((term, view)) = next.take() {
+            if let View::Big(value) = view {
+                effort::big::printing(value, 10).map_err(|_| EncodeError::too_long())?;
+            }
+            let before = out.len();
             let rest = begin(view, out).map_err(|()| EncodeError::unfit(term, "JSON"))?;
+            effort::spend(4 + (out.len() - before) / 8).map_err(|_| EncodeError::too_long())?;
             is_first = rest.is_some();
             open.extend(rest);
         }
