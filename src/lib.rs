@@ -39,6 +39,7 @@ mod committed;
 mod compile;
 mod database;
 mod effort;
+mod events;
 mod lint;
 mod load;
 mod machine;

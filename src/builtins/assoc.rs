@@ -7,9 +7,9 @@ use std::cmp::Ordering;
 use smallvec::SmallVec;
 
 use super::args;
-use super::sorting::{Keyed, Order, sorted};
 use crate::effort;
 use crate::machine::{Flow, Machine};
+use crate::store::sorting::{Keyed, Order, sorted};
 use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Tag, append};
 
 table! { "Association lists";

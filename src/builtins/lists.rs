@@ -1,9 +1,9 @@
 //! The list predicates that are worth having in Rust: length, membership and sorting.
 
 use super::args::{self, ListCursor};
-use super::sorting::{Keyed, Order, sorted};
 use crate::effort;
 use crate::machine::{Builtin, Flow, Machine};
+use crate::store::sorting::{Keyed, Order, sorted};
 use crate::store::{Atom, Cell, Fault, FaultKind, Heap, Outcome, Tag};
 
 table! { "Length and sorting";

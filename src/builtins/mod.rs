@@ -12,6 +12,7 @@ mod data;
 mod database;
 mod dates;
 mod digest;
+mod events;
 mod flags;
 mod globals;
 mod grammar;
@@ -21,7 +22,6 @@ mod lists;
 mod numbers;
 mod objects;
 mod random;
-mod sorting;
 mod streams;
 mod system;
 mod terms;
@@ -45,6 +45,7 @@ pub(crate) static TOPICS: &[&Topic] = &[
     // One on each line.
     &control::TOPIC,
     &streams::TOPIC,
+    &events::TOPIC,
     &compare::TOPIC,
     &terms::TOPIC,
     &numbers::TOPIC,

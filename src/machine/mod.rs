@@ -19,6 +19,7 @@ mod frames;
 mod inspect;
 mod observe;
 mod pc;
+mod resident;
 mod solutions;
 mod split;
 mod stop;
@@ -36,6 +37,7 @@ pub(crate) use exception::{Thrown, Trace};
 pub(crate) use failure::{Cause, Reading, Seen, Stage};
 pub(crate) use fork::Fork;
 pub(crate) use observe::{Note, Noted, Subject, Upcoming};
+pub(crate) use resident::Resident;
 use solutions::Bag;
 pub(crate) use stop::{BagRequest, Breakdown, Request, Stop, Wait};
 pub(crate) use streams::Peeked;
@@ -122,6 +124,7 @@ struct Rare {
     full_collection_at: usize,
     /// The length of `undo` after the last collection.
     kept_undo: usize,
+    residents: resident::Residents,
     /// What an observer has yet to see.
     notes: Vec<Noted>,
     /// See [`Machine::defers_cancellation`].

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use super::Builtin;
 use crate::compile::{Code, Image};
-use crate::store::{Budget, Symbols};
+use crate::store::{Budget, Gauges, Symbols};
 use crate::stream::{Outbox, Sizes};
 
 /// The cells that all of a run's machines together may fill between collections.
@@ -23,6 +23,7 @@ pub(crate) struct World {
     pub stored: &'static Builtin,
     pub symbols: Arc<Symbols>,
     pub budget: Arc<Budget>,
+    pub gauges: Gauges,
     pub outbox: Arc<Outbox>,
     pub sizes: Sizes,
     /// The most cells that one machine fills between collections.

@@ -174,6 +174,7 @@ impl Run {
             stored,
             symbols: if launch.shares_symbols { query.symbols.clone() } else { Arc::new(query.symbols.fork()) },
             budget,
+            gauges: Default::default(),
             outbox: Arc::new(Outbox::new(settings.lookahead, limits.output.unwrap_or(u64::MAX), pooled_output)),
             sizes: settings.sizes,
             max_nursery: settings.nursery,
@@ -254,6 +255,9 @@ impl Run {
 
     /// Stops every branch. The first ending counts.
     pub fn end(&self, ending: Ending) {
+        if matches!(ending, Ending::Limit(Limit::Memory)) && self.ending().is_none() {
+            self.world.gauges.note_largest();
+        }
         if self.ending.set((ending, self.world.started.elapsed())).is_err() {
             return;
         }

@@ -10,14 +10,17 @@ mod compare;
 mod dice;
 mod export;
 mod fault;
+mod gauge;
 mod heap;
 mod import;
 mod number;
 mod objects;
 mod packet;
+pub(crate) mod sorting;
 mod symbols;
 #[cfg(test)]
 mod tests;
+mod tree;
 mod walk;
 
 pub(crate) use budget::{Budget, Charge};
@@ -26,6 +29,7 @@ pub(crate) use collect::{Marks, Moves};
 pub(crate) use dice::Dice;
 pub(crate) use export::export_packet;
 pub(crate) use fault::{Fault, FaultKind, Outcome};
+pub(crate) use gauge::{Gauge, Gauges, Reading};
 pub(crate) use heap::{Heap, View, append};
 pub(crate) use import::pack_term;
 pub(crate) use number::Number;

@@ -5,8 +5,8 @@
 
 use std::cmp::Ordering;
 
+use super::{Cell, Heap, Tag};
 use crate::effort::{self, Refused};
-use crate::store::{Cell, Heap, Tag};
 
 /// The standard library sorts so many abbreviations at once, which cannot be broken off.
 const RUN: usize = 1 << 14;
@@ -16,7 +16,7 @@ const SIGN: u64 = 1 << 63;
 
 /// An item, with the dereferenced part of it that it is sorted on.
 #[derive(Clone, Copy)]
-pub(super) struct Keyed {
+pub(crate) struct Keyed {
     abbreviation: u64,
     key: Cell,
     item: Cell,
@@ -29,14 +29,14 @@ impl Keyed {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Order {
+pub(crate) struct Order {
     pub descending: bool,
     /// Only the first item of each key is kept.
     pub unique: bool,
 }
 
 /// The items, in order.
-pub(super) fn sorted(heap: &Heap, mut items: Vec<Keyed>, order: Order) -> Result<Vec<Cell>, Refused> {
+pub(crate) fn sorted(heap: &Heap, mut items: Vec<Keyed>, order: Order) -> Result<Vec<Cell>, Refused> {
     let mut scratch = Vec::new();
     if abbreviate(heap, &mut items, order.descending)? {
         for run in items.chunks_mut(RUN) {
