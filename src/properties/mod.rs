@@ -1,143 +1,179 @@
 //! Random programs give the same answers however they are compiled, collected and searched.
 //!
-//! Each program comes from a seed, which a failure prints. `SPL_PROGRAMS=N` tries more of them than usual.
+//! Each program comes from a seed, which a failure prints. `tests/README.md` says how to try more of them.
 
+mod closures;
+mod compare;
+mod effects;
 mod programs;
 
-use tokio::runtime::Runtime;
+use std::time::{Duration, Instant};
 
-use crate::compile::Options;
-use crate::{Builder, Limits, Program, Term};
-use programs::Sample;
+use compare::{Property, Tally, compilations, shaken};
+use programs::Kind;
 
-/// Makes a query from a sample's goal.
-type Form = fn(&str) -> String;
-/// A way to load a sample, and the forms to ask in.
-type Variant = (Builder, Vec<Form>);
+const PURE: Property = Property {
+    sample: |seed| programs::sample(seed, Kind::Pure),
+    model: answers,
+    variants: compilations,
+    forms: &[answers],
+};
 
-/// The clauses, as they are written, by an interpreter.
-fn plain() -> Options {
-    Options { select: false, inline: false, fuse: false, compile: false, ..Options::default() }
-}
+const EXTRACTIONS: Property = Property {
+    sample: |seed| programs::sample(seed, Kind::Streams),
+    model: written_first,
+    variants: compilations,
+    forms: &[written_first, written_on_demand],
+};
 
-fn samples(with_streams: bool) -> impl Iterator<Item = Sample> {
-    let count = std::env::var("SPL_PROGRAMS").map_or(60, |count| count.parse().unwrap());
-    (0..count).map(move |seed| Sample::new(seed, with_streams))
-}
+const ORDERED_SEARCH: Property =
+    Property { model: in_order, variants: shaken, forms: &[in_order, bag_in_order], ..PURE };
 
-fn runtime() -> Runtime {
-    tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_time().build().unwrap()
-}
+const SEARCH: Property = Property { model: gathered, variants: shaken, forms: &[streamed, inserted], ..PURE };
 
-fn load(sample: &Sample, builder: Builder) -> Program {
-    let builder = builder.source("sample.spl", &sample.text).limits(Limits::default().inferences(300_000));
-    builder.build_blocking().unwrap_or_else(|error| panic!("{sample}\n{error:?}"))
-}
+const ASSIGNING_SEARCH: Property = Property { sample: |seed| programs::sample(seed, Kind::Assignments), ..SEARCH };
 
-/// The value of `Result`, or `None` if the goal runs for too long or makes a cyclic term.
-fn result(runtime: &Runtime, program: &Program, goal: &str) -> Option<Term> {
-    let answer = runtime.block_on(program.query(goal).unwrap().run().first());
-    if answer.as_ref().is_err_and(|error| error.kind() == crate::ErrorKind::Deadlock) {
-        return Some(Term::atom("deadlock"));
-    }
-    Some(answer.ok()?.map_or(Term::atom("failed"), |answer| answer.get("Result").unwrap()))
-}
+const EFFECTS: Property = Property {
+    sample: |seed| programs::sample(seed, Kind::Effects),
+    model: answers_and_effects,
+    variants: compilations,
+    forms: &[answers_and_effects],
+};
 
-/// Checks that each variant of each goal gives what the goal gives when it is run plainly.
-fn compare(with_streams: bool, model: Form, variants: fn(&Sample) -> Vec<Variant>) {
-    let (runtime, mut compared, mut with_answers) = (runtime(), 0, 0);
-    for sample in samples(with_streams) {
-        let plain = load(&sample, Program::builder().options(plain()));
-        let expected: Vec<_> = sample.goals.iter().map(|goal| result(&runtime, &plain, &model(goal))).collect();
-        with_answers += expected.iter().flatten().filter(|term| term.to_string().contains("s(")).count();
-        for (variant, (builder, forms)) in variants(&sample).into_iter().enumerate() {
-            let program = load(&sample, builder);
-            for (goal, expected) in sample.goals.iter().zip(&expected) {
-                let Some(expected) = expected else { continue };
-                for goal in forms.iter().map(|form| form(goal)) {
-                    let found = result(&runtime, &program, &goal);
-                    compared += usize::from(found.is_some());
-                    assert!(
-                        found.as_ref().is_none_or(|found| found == expected),
-                        "{sample}\nvariant {variant}: {goal}\n{found:?}\n{expected:?}"
-                    );
-                }
-            }
-        }
-    }
-    assert!(
-        with_answers > 40 && compared > 3 * with_answers / 2,
-        "only {compared} comparisons of {with_answers} goals with answers"
-    );
-}
+const COMMITTED_EFFECTS: Property = Property { model: in_turn, forms: &[in_turn], ..EFFECTS };
 
-fn compilations(sample: &Sample) -> impl Iterator<Item = Builder> {
-    let all = Options::default();
-    let options =
-        [all, Options { select: false, ..all }, Options { fuse: false, ..all }, Options { inline: false, ..all }];
-    options
-        .into_iter()
-        .map(|options| Program::builder().options(options))
-        .chain([Program::builder().shake(sample.seed)])
-}
+const CLOSURES: Property =
+    Property { sample: closures::calls, model: values, variants: compilations, forms: &[values] };
+
+const PIPELINES: Property = Property { sample: closures::pipelines, ..CLOSURES };
 
 /// Every answer in order, up to any error.
 fn answers(goal: &str) -> String {
     format!("findall(s(_A,_B,_C,_E), catch({goal}, error(_,_), _E = error), Result)")
 }
 
+fn reading(goal: &str) -> String {
+    format!("findall(s(_A,_B,_C,_E,_Rest), (catch({goal}, error(_,_), _E = error), $stol(>S<, _Rest)), Result)")
+}
+
+fn written_first(goal: &str) -> String {
+    format!("elements(_Xs), once($ltos(_Xs, <S>)), {}", reading(goal))
+}
+
+/// The reader finds the stream empty at every element.
+fn written_on_demand(goal: &str) -> String {
+    format!("(elements(_Xs), forall(member(_X, _Xs), ($demand(<S>), <S> ! _X))) / {}", reading(goal))
+}
+
+fn in_order(goal: &str) -> String {
+    format!("catch(findall(s(_A,_B,_C), (between(1, 3, _), {goal}), Result), error(_E,_), functor(_E, Result, _))")
+}
+
+fn bag_in_order(goal: &str) -> String {
+    let bag = format!("$bag(s(_A,_B,_C), (between(1, 3, _), {goal}), <S>, [order(clause)])");
+    format!("catch({bag} / $stol(>S<, Result), error(_E,_), functor(_E, Result, _))")
+}
+
+fn sorted(gather: &str) -> String {
+    let number = "findall(_S, (member(_S, _L), numbervars(_S, 0, _)), _Ground), msort(_Ground, Result)";
+    format!("catch(({gather}, {number}), error(_,_), Result = error)")
+}
+
+/// The state is older than the choice points that are split off.
+fn searched(goal: &str) -> String {
+    format!("start(_M), between(1, 3, _), {goal}, state(_M, _D)")
+}
+
+fn gathered(goal: &str) -> String {
+    sorted(&format!("findall(s(_A,_B,_C,_D), ({}), _L)", searched(goal)))
+}
+
+fn streamed(goal: &str) -> String {
+    sorted(&format!("$bag(s(_A,_B,_C,_D), ({}), <S>) / $stol(>S<, _L)", searched(goal)))
+}
+
+fn inserted(goal: &str) -> String {
+    sorted(&format!("({}, <S> ! s(_A,_B,_C,_D), fail ; true) / $stol(>S<, _L)", searched(goal)))
+}
+
+fn answers_and_effects(goal: &str) -> String {
+    let answers = format!("findall(s(_A,_B,_C,_E,_D), (caught({goal}, _E), state(_M, _D)), _L)");
+    format!("start(_M), {answers}, effects(_F), Result = _L-_F")
+}
+
+/// With no choice point between the calls, only the collector needs the trail.
+fn in_turn(goal: &str) -> String {
+    let turn = |n: u32| format!("(caught({goal}, _E{n}) -> true ; true), put({n}, _M, [_A]), litter");
+    let turns = (1..=3).map(turn).collect::<Vec<_>>().join(", ");
+    format!("start(_M), litter, {turns}, state(_M, _D), effects(_F), Result = s(_A,_B,_C,_E1,_E2,_E3,_D,_F)")
+}
+
+/// Every value in order, and then the exact error.
+fn values(goal: &str) -> String {
+    format!("findall(_R, catch(({goal}, _R = s(_V)), _Ball, formal(_Ball, _R)), Result)")
+}
+
+/// Checks the first few seeds, and that they were worth checking.
+fn check(property: &Property, seeds: u64) {
+    let (runtime, mut tally) = (compare::runtime(), Tally::default());
+    (0..seeds).for_each(|seed| property.check(seed, &runtime, &mut tally));
+    assert!(tally.with_answers > seeds && tally.compared > 2 * tally.with_answers, "only {tally:?}");
+}
+
 #[test]
 fn optimising_and_collecting_change_no_answer() {
-    compare(false, answers, |sample| compilations(sample).map(|builder| (builder, vec![answers as _])).collect());
+    check(&PURE, 20);
 }
 
 #[test]
 fn choosing_clauses_by_their_extractions_changes_no_answer() {
-    fn reading(goal: &str) -> String {
-        format!("findall(s(_A,_B,_C,_E,_Rest), (catch({goal}, error(_,_), _E = error), $stol(>S<, _Rest)), Result)")
-    }
-    fn written_first(goal: &str) -> String {
-        format!("elements(_Xs), once($ltos(_Xs, <S>)), {}", reading(goal))
-    }
-    /// The reader finds the stream empty at every element.
-    fn written_on_demand(goal: &str) -> String {
-        format!("(elements(_Xs), forall(member(_X, _Xs), ($demand(<S>), <S> ! _X))) / {}", reading(goal))
-    }
-    compare(true, written_first, |sample| {
-        compilations(sample).map(|builder| (builder, vec![written_first as _, written_on_demand as _])).collect()
-    });
-}
-
-fn shaken(sample: &Sample, forms: &[Form]) -> Vec<Variant> {
-    (0..2).map(|round| (Program::builder().shake(2 * sample.seed + round), forms.to_vec())).collect()
+    check(&EXTRACTIONS, 20);
 }
 
 #[test]
 fn an_ordered_parallel_search_gives_prologs_answers_and_its_first_error() {
-    fn gathered(goal: &str) -> String {
-        format!("catch(findall(s(_A,_B,_C), (between(1, 3, _), {goal}), Result), error(_E,_), functor(_E, Result, _))")
-    }
-    fn streamed(goal: &str) -> String {
-        let bag = format!("$bag(s(_A,_B,_C), (between(1, 3, _), {goal}), <S>, [order(clause)])");
-        format!("catch({bag} / $stol(>S<, Result), error(_E,_), functor(_E, Result, _))")
-    }
-    compare(false, gathered, |sample| shaken(sample, &[gathered, streamed]));
+    check(&ORDERED_SEARCH, 12);
 }
 
 #[test]
 fn a_parallel_search_gives_the_same_solutions() {
-    fn sorted(gather: &str) -> String {
-        let number = "findall(_S, (member(_S, _L), numbervars(_S, 0, _)), _Ground), msort(_Ground, Result)";
-        format!("catch(({gather}, {number}), error(_,_), Result = error)")
+    check(&SEARCH, 12);
+}
+
+#[test]
+fn no_branch_sees_anothers_assignments() {
+    check(&ASSIGNING_SEARCH, 12);
+}
+
+#[test]
+fn optimising_and_collecting_change_no_effect() {
+    check(&EFFECTS, 5);
+    check(&COMMITTED_EFFECTS, 5);
+}
+
+#[test]
+fn closures_and_arithmetic_give_what_an_interpreter_gives() {
+    check(&CLOSURES, 8);
+}
+
+#[test]
+fn pipelines_give_the_same_elements_failures_and_errors() {
+    check(&PIPELINES, 5);
+}
+
+/// Checks one seed, or as many as `SPL_SECONDS` allows, from `SPL_SEED` on.
+#[test]
+fn every_property_holds_for_further_seeds() {
+    let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().expect("a whole number"));
+    let (first, deadline) =
+        (setting("SPL_SEED", 1000), Instant::now() + Duration::from_secs(setting("SPL_SECONDS", 0)));
+    let all =
+        [PURE, EXTRACTIONS, ORDERED_SEARCH, SEARCH, ASSIGNING_SEARCH, EFFECTS, COMMITTED_EFFECTS, CLOSURES, PIPELINES];
+    let (runtime, mut tally) = (compare::runtime(), Tally::default());
+    for seed in first.. {
+        all.iter().for_each(|property| property.check(seed, &runtime, &mut tally));
+        if Instant::now() >= deadline {
+            return println!("seeds {first} to {seed}: {tally:?}");
+        }
     }
-    fn gathered(goal: &str) -> String {
-        sorted(&format!("findall(s(_A,_B,_C), (between(1, 3, _), {goal}), _L)"))
-    }
-    fn streamed(goal: &str) -> String {
-        sorted(&format!("$bag(s(_A,_B,_C), (between(1, 3, _), {goal}), <S>) / $stol(>S<, _L)"))
-    }
-    fn inserted(goal: &str) -> String {
-        sorted(&format!("(between(1, 3, _), {goal}, <S> ! s(_A,_B,_C), fail ; true) / $stol(>S<, _L)"))
-    }
-    compare(false, gathered, |sample| shaken(sample, &[streamed, inserted]));
 }

@@ -1,46 +1,44 @@
-//! Random programs with no effects. A predicate calls only those before it, so every goal ends.
+//! Random programs of clauses, cuts and control. A predicate calls only those before it, so every goal ends.
 
-use std::fmt::{self, Write};
+use std::fmt::Write;
 
 use fastrand::Rng;
 
+use super::compare::Sample;
+use super::effects;
+
 const PREDICATES: usize = 4;
 
-pub struct Sample {
-    pub seed: u64,
-    pub text: String,
-    /// Calls with the variables `_A`, `_B` and `_C`, and the exit `>S<` if the program has streams.
-    pub goals: Vec<String>,
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Kind {
+    Pure,
+    /// Every predicate reads the exit `>S<`, and `elements/1` has something to put in it.
+    Streams,
+    /// Every predicate takes the state `_M`, and changes it and the branch's global variables.
+    Assignments,
+    /// Also the database, the run's global variables, clean-up goals, and exceptions across `/`.
+    Effects,
 }
 
-impl Sample {
-    /// With streams, every predicate reads an exit, and `elements/1` has something to put in it.
-    pub fn new(seed: u64, with_streams: bool) -> Sample {
-        let mut maker =
-            Maker { rng: Rng::with_seed(seed), with_streams, variables: &["X", "Y", "Z", "W", "_"], level: 0 };
-        let mut text = String::new();
-        for level in 0..PREDICATES {
-            maker.level = level;
-            (0..maker.rng.usize(1..7)).for_each(|_| writeln!(text, "{}", maker.clause()).unwrap());
-        }
-        maker.variables = &["1", "a", "0"];
-        let elements: Vec<String> = (0..maker.rng.usize(..5)).map(|_| maker.term(1)).collect();
-        writeln!(text, "elements([{}]).", elements.join(", ")).unwrap();
-        maker.variables = &["_A", "_B", "_C"];
-        let goals = (0..2 * PREDICATES).map(|index| maker.call(index % PREDICATES)).collect();
-        Sample { seed, text, goals }
+/// Its goals are calls with the variables `_A`, `_B` and `_C`.
+pub fn sample(seed: u64, kind: Kind) -> Sample {
+    let mut maker = Maker { rng: Rng::with_seed(seed), kind, variables: &["X", "Y", "Z", "W", "_"], level: 0 };
+    let mut text = effects::HELPERS.to_owned();
+    for level in 0..PREDICATES {
+        maker.level = level;
+        (0..maker.rng.usize(1..7)).for_each(|_| writeln!(text, "{}", maker.clause()).unwrap());
     }
-}
-
-impl fmt::Display for Sample {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "seed {}:\n{}", self.seed, self.text)
-    }
+    maker.variables = &["1", "a", "0"];
+    let elements: Vec<String> = (0..maker.rng.usize(..5)).map(|_| maker.term(1)).collect();
+    writeln!(text, "elements([{}]).", elements.join(", ")).unwrap();
+    maker.variables = &["_A", "_B", "_C"];
+    let goals = (0..2 * PREDICATES).map(|index| maker.call(index % PREDICATES).replace("(M,", "(_M,")).collect();
+    Sample { seed, text, goals }
 }
 
 struct Maker {
     rng: Rng,
-    with_streams: bool,
+    kind: Kind,
     variables: &'static [&'static str],
     level: usize,
 }
@@ -82,8 +80,16 @@ impl Maker {
     }
 
     fn call(&mut self, level: usize) -> String {
-        let exit = if self.with_streams { ">S<, " } else { "" };
-        format!("p{level}({exit}{}, {}, {})", self.term(1), self.term(1), self.term(0))
+        format!("p{level}({}{}, {}, {})", self.context(""), self.term(1), self.term(1), self.term(0))
+    }
+
+    /// The argument that every predicate passes on, if there is one.
+    fn context(&self, extractions: &str) -> String {
+        match self.kind {
+            Kind::Pure => String::new(),
+            Kind::Streams => format!(">S<{extractions}, "),
+            Kind::Assignments | Kind::Effects => "M, ".to_owned(),
+        }
     }
 
     fn element(&mut self) -> String {
@@ -92,9 +98,8 @@ impl Maker {
 
     fn clause(&mut self) -> String {
         let extractions = (0..self.rng.usize(..3)).map(|_| format!(" ? {}", self.element())).collect::<String>();
-        let exit = if self.with_streams { format!(">S<{extractions}, ") } else { String::new() };
-        let level = self.level;
-        let head = format!("p{level}({exit}{}, {}, {})", self.term(2), self.term(1), self.term(0));
+        let (level, context) = (self.level, self.context(&extractions));
+        let head = format!("p{level}({context}{}, {}, {})", self.term(2), self.term(1), self.term(0));
         if self.rng.usize(..4) == 0 { format!("{head}.") } else { format!("{head} :- {}.", self.body(2)) }
     }
 
@@ -102,8 +107,23 @@ impl Maker {
         (0..self.rng.usize(1..4)).map(|_| self.goal(depth)).collect::<Vec<_>>().join(", ")
     }
 
+    fn effect(&mut self, depth: usize) -> String {
+        let (term, variable) = (self.term(1), self.variable());
+        match self.rng.usize(..if self.kind == Kind::Effects { 3 } else { 1 }) {
+            0 => effects::assignment(&mut self.rng, &term, &variable),
+            1 if depth > 0 => {
+                let body = self.body(depth - 1);
+                effects::around(&mut self.rng, &body, &variable)
+            }
+            _ => effects::change(&mut self.rng, &term, &variable),
+        }
+    }
+
     fn goal(&mut self, depth: usize) -> String {
         let (variable, inner) = (self.variable(), depth.saturating_sub(1));
+        if self.kind >= Kind::Assignments && self.rng.bool() {
+            return self.effect(depth);
+        }
         match self.rng.usize(..if depth == 0 { 20 } else { 27 }) {
             0 | 1 => "!".to_owned(),
             2..5 => format!("{variable} = {}", self.term(2)),
@@ -121,7 +141,7 @@ impl Maker {
             ),
             10 => format!("number(X), number(Y), X {} Y", self.pick(&["<", "=<", ">", ">=", "=:=", "=\\="])),
             11 => format!("{} is {}", self.pick(&["Z", "W", "0", "1"]), self.expression()),
-            12..14 if self.with_streams => format!(">S< ? {}", self.element()),
+            12..14 if self.kind == Kind::Streams => format!(">S< ? {}", self.element()),
             14..18 if self.level > 0 => {
                 let level = self.rng.usize(..self.level);
                 self.call(level)
