@@ -22,7 +22,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::compile::Options;
-pub use crate::runtime::observe::{Action, Cost, Flow, Network, Stage, StageKind, Step};
+pub use crate::runtime::observe::{Action, Cost, EventFigures, Flow, Network, Stage, StageKind, Step};
 use crate::runtime::observe::{Ledger, Tracer, Watch};
 use crate::syntax::Place;
 

@@ -1,4 +1,6 @@
 //! What becomes of late events (V3).
+//!
+//! A host may not have granted standard error, so its log is told too, though not of the events themselves.
 
 use super::desk::Desk;
 use super::plan::Late;
@@ -32,13 +34,20 @@ impl Latecomers {
                 return Err(Fault::domain("punctual_event", event).explained(format!("it is late; {}", remedy())));
             }
             Late::Drop if self.count > 1 => {}
-            Late::Drop => self.warn(desk, &format!("a late event, {}; {}", desk.show(event), remedy())),
+            Late::Drop => {
+                tracing::warn!(stage = self.title, lateness = needed.to_f64(), "a late event was dropped");
+                self.warn(desk, &format!("a late event, {}; {}", desk.show(event), remedy()));
+            }
         }
         Ok(None)
     }
 
     /// For the end of the input.
     pub fn sum_up(&self, desk: &mut Desk) {
+        if self.policy == Late::Drop && self.count > 0 {
+            let lateness = self.greatest.to_f64();
+            tracing::warn!(stage = self.title, count = self.count, lateness, "late events were dropped");
+        }
         match (self.policy, self.count, self.greatest.shown()) {
             (Late::Drop, 1, _) => self.warn(desk, "1 late event in all"),
             (Late::Drop, count @ 2.., needed) => {

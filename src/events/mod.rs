@@ -33,6 +33,8 @@ mod shelf;
 mod stage;
 mod steps;
 mod stored;
+#[cfg(test)]
+mod tests;
 mod time;
 mod totals;
 mod window;
@@ -41,7 +43,7 @@ use crate::machine::{Machine, Resident};
 use forward::Forward;
 use intake::Intake;
 use plan::{Job, Shape};
-pub(crate) use plan::{Kind, Plan};
+pub(crate) use plan::{Kind, Plan, check_arguments};
 use resident::{Work, house};
 use stage::{Source, Stage};
 pub(crate) use steps::plain_pattern;

@@ -9,6 +9,7 @@ mod overlaps;
 mod readers;
 mod sides;
 pub(crate) mod slips;
+mod stages;
 #[cfg(test)]
 mod tests;
 mod walk;
@@ -84,6 +85,7 @@ pub(crate) fn check(image: &Image, state: &State, texts: &Texts, mut warnings: V
         names::check(image, text, &mut warnings);
         modes.check(text, &mut warnings);
     }
+    warnings.extend(stages::check(image, &texts));
     warnings.extend(readers::check(image, &texts).chain(readers::check_spelling(image)).take(MAX_WARNINGS));
     let checked = image.procedures().iter().filter(|it| {
         let is_wanted =

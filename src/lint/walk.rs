@@ -30,11 +30,28 @@ fn closure_argument(name: &str, arity: usize) -> Option<(usize, usize)> {
         ("include" | "exclude" | "$filter" | "$take_while", 3) | ("partition", 4) | ("$each", 2) => (0, 1),
         ("$map" | "$flat_map" | "convlist" | "map_list_to_pairs", 3) | ("partition", 5) => (0, 2),
         ("$scan" | "$fold" | "scanl", 4) | ("predsort", 3) => (0, 3),
+        ("$match", 4) => (0, 3),
+        ("$keyed", 5) => (0, 4),
         ("$par_map", 4) => (1, 2),
         ("aggregate", 3) => (1, 0),
         ("call_nth", 2) => (0, 0),
         _ => return None,
     })
+}
+
+/// The closures in the aggregates of `$window` and `$group`, each with how many arguments it gets.
+fn aggregate_closures<'a>(name: &str, args: &[TermRef<'a>]) -> Vec<(TermRef<'a>, usize)> {
+    let (("$window", &[_, aggregates, _, _, _]) | ("$group", &[aggregates, _, _])) = (name, args) else {
+        return Vec::new();
+    };
+    let parts = aggregates.items().into_iter().flatten();
+    let parts = parts.flat_map(|whole| std::iter::successors(Some(whole), |part| Some(part.unpack::<2>("on")?[1])));
+    let closure = |part: TermRef<'a>| match part.functor()? {
+        ("on", 2) => Some((part.arg(0)?, 2)),
+        ("fold", 2) => Some((part.arg(0)?, 3)),
+        _ => None,
+    };
+    parts.filter_map(closure).collect()
 }
 
 /// Whether a grammar body is one nonterminal.
@@ -82,6 +99,11 @@ pub(super) fn calls<'a>(image: &Image, scope: Scope, body: TermRef<'a>) -> Vec<C
                 pending.extend(goals.iter().map(|&position| Call { may_fail, may_be_missing, ..part(position, 0) }));
                 let closure = closure_argument(name, arity).map(|(position, extra)| part(position, extra));
                 pending.extend(closure.map(|closure| Call { gets_values: name != "call", ..closure }));
+                pending.extend(aggregate_closures(name, &args).into_iter().map(|(goal, extra)| Call {
+                    goal,
+                    extra,
+                    ..call
+                }));
                 if matches!((name, arity), ("phrase", 2 | 3)) && is_nonterminal(args[0]) {
                     pending.push(part(0, 2));
                 }

@@ -3,6 +3,7 @@
 pub(crate) const FILES: &[(&str, &str)] = &[
     ("stdlib/streams.spl", include_str!("../../stdlib/streams.spl")),
     ("stdlib/time.spl", include_str!("../../stdlib/time.spl")),
+    ("stdlib/events.spl", include_str!("../../stdlib/events.spl")),
     ("stdlib/dates.spl", include_str!("../../stdlib/dates.spl")),
     ("stdlib/solutions.spl", include_str!("../../stdlib/solutions.spl")),
     ("stdlib/lists.spl", include_str!("../../stdlib/lists.spl")),

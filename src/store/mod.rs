@@ -29,7 +29,7 @@ pub(crate) use collect::{Marks, Moves};
 pub(crate) use dice::Dice;
 pub(crate) use export::export_packet;
 pub(crate) use fault::{Fault, FaultKind, Outcome};
-pub(crate) use gauge::{Gauge, Gauges, Reading};
+pub(crate) use gauge::{Gauge, Gauges, Holder, Reading};
 pub(crate) use heap::{Heap, View, append};
 pub(crate) use import::pack_term;
 pub(crate) use number::Number;

@@ -14,15 +14,18 @@ use super::prepared::Prepared;
 use super::{Error, ErrorKind, Limit, Limits};
 use crate::machine::Breakdown;
 use crate::runtime::{Ending, Run};
+use crate::store::{Holder, Reading};
 use crate::text::byte_size;
 use crate::{Diagnostic, Term};
 pub(super) use failure::{Failed, unexplained};
-use places::Places;
+use places::{Places, Site};
 
 /// The most places that are shown with their source lines.
 const MOST_LABELS: usize = 6;
 /// How many more are listed.
 const MOST_LISTED: usize = 3;
+/// An event stage is blamed for the memory limit if it has at least one part in so many.
+const MINOR_SHARE: usize = 8;
 
 /// The first few lines, and a count of the others.
 fn list_rest(lines: impl ExactSizeIterator<Item = String>) -> impl Iterator<Item = String> {
@@ -64,6 +67,9 @@ pub(super) fn name(ending: &Ending) -> &'static str {
 /// A limit, with the place that had the most to do with it.
 fn limit_in(run: &Run, limit: Limit, limits: &Limits) -> Error {
     let mut places = Places::new(&run.world.query, &run.world.image);
+    if let Some(holder) = run.world.gauges.largest().filter(|it| it.reading.bytes >= limits.memory / MINOR_SHARE) {
+        return held_by_stage(&holder, places.site(holder.site), limits);
+    }
     let mut sites = run.busiest().map(|trace| places.chain(&trace)).unwrap_or_default().into_iter();
     let mut diagnostic = Diagnostic::error(word_limit(limit, limits));
     if let Some(running) = sites.next() {
@@ -73,6 +79,21 @@ fn limit_in(run: &Run, limit: Limit, limits: &Limits) -> Error {
         }
     }
     Error::new(ErrorKind::Limit(limit), diagnostic)
+}
+
+/// The memory limit, when an event stage had much of the memory.
+fn held_by_stage(Holder { title, reading, .. }: &Holder, site: Option<Site>, limits: &Limits) -> Error {
+    let (limit, Reading { keys, waiting, .. }) = (word_limit(Limit::Memory, limits), reading);
+    let size = byte_size(reading.bytes.next_multiple_of(if reading.bytes < 4 << 20 { 1 << 10 } else { 1 << 20 }));
+    let counted = |count: usize, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let contents = match (*keys, *waiting) {
+        (keys, 0) => counted(keys, "key"),
+        (0, waiting) => counted(waiting, "waiting element"),
+        (keys, waiting) => format!("{} and {}", counted(keys, "key"), counted(waiting, "waiting element")),
+    };
+    let diagnostic = Diagnostic::error(format!("{limit}; {title} holds {size}: {contents}"));
+    let diagnostic = site.into_iter().fold(diagnostic, |it, site| it.label(site.place, "this stage"));
+    Error::new(ErrorKind::Limit(Limit::Memory), diagnostic)
 }
 
 pub(super) fn limit(limit: Limit, limits: &Limits) -> Error {

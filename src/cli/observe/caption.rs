@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use spl::observe::{Flow, Network, Stage, StageKind};
+use spl::observe::{EventFigures, Flow, Network, Stage, StageKind};
 
 use crate::figures::{duration, grouped};
 use crate::report::printable;
@@ -26,7 +26,8 @@ pub struct Node {
     /// `×9,592`, or empty for one process.
     pub count: String,
     pub busy: String,
-    pub waiting: Vec<String>,
+    /// What it waited for, and the figures of its event stages.
+    pub details: Vec<String>,
     /// Of the whole run's busy time.
     pub share: f64,
     pub is_bottleneck: bool,
@@ -90,10 +91,21 @@ fn node(stage: &Stage, share: f64) -> Node {
         place: printable(file_and_line.rsplit(std::path::is_separator).next().unwrap_or_default()),
         count: if processes > 1 { format!("×{}", grouped(processes)) } else { String::new() },
         busy: format!("busy {} · {:.0}%", duration(stage.busy), 100.0 * share),
-        waiting: waiting.collect(),
+        details: waiting.chain(stage.events.iter().flat_map(event_lines)).collect(),
         share,
         is_bottleneck: false,
     }
+}
+
+fn event_lines(figures: &EventFigures) -> impl Iterator<Item = String> {
+    let held = format!("keys ≤ {} · waiting ≤ {}", grouped(figures.most_keys), grouped(figures.most_waiting));
+    let time = figures.watermark.map(|at| format!("late {} · watermark {}", grouped(figures.late), watermark(at)));
+    std::iter::once(held).chain(time)
+}
+
+/// To the millisecond.
+pub fn watermark(seconds: f64) -> String {
+    format!("{seconds:.3}").trim_end_matches('0').trim_end_matches('.').to_owned()
 }
 
 fn stream_names(flow: &Flow, stages: &[Stage]) -> String {

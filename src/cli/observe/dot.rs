@@ -7,9 +7,9 @@ use super::caption::{Edge, Node, Picture};
 pub fn draw(picture: &Picture) -> String {
     let mut dot = String::from("digraph network {\n  node [shape=box, style=rounded];\n");
     for (index, node) in picture.nodes.iter().enumerate() {
-        let Node { title, count, place, busy, waiting, .. } = node;
+        let Node { title, count, place, busy, details, .. } = node;
         let heading = format!("{title} {count}");
-        let lines = [heading.trim_end(), place, busy].into_iter().chain(waiting.iter().map(String::as_str));
+        let lines = [heading.trim_end(), place, busy].into_iter().chain(details.iter().map(String::as_str));
         let style = match node {
             Node { is_host: true, .. } => ", shape=oval",
             Node { is_bottleneck: true, .. } => ", color=\"#d9480f\", penwidth=2",

@@ -51,7 +51,10 @@ impl Observation {
 
     pub fn finish(self, console: &mut Console) -> Result<(), Stop> {
         if self.profiles {
-            console.epilogue.insert_str(0, &profile::table(&self.observer.profile()));
+            console.epilogue.insert_str(
+                0,
+                &(profile::table(&self.observer.profile()) + &profile::event_table(&self.observer.network())),
+            );
         }
         self.graph.map_or(Ok(()), |graph| graph.write(self.observer.network()))
     }

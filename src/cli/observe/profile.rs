@@ -1,10 +1,11 @@
-//! The table that `--profile` prints.
+//! The tables that `--profile` prints.
 
 use std::fmt::Write;
 use std::time::Duration;
 
-use spl::observe::Cost;
+use spl::observe::{Cost, Network};
 
+use super::caption::watermark;
 use crate::figures::{duration, grouped};
 use crate::report::printable;
 
@@ -26,4 +27,22 @@ pub fn table(costs: &[Cost]) -> String {
         row(time, inferences, &format!("({} more)", rest.len()), "");
     }
     table
+}
+
+/// Empty if the run had no event stage.
+pub fn event_table(network: &Network) -> String {
+    let mut table = String::new();
+    let mut row = |[keys, waiting, late, watermark]: [&str; 4], stage: &str| {
+        let _ = writeln!(table, "{keys:>11} {waiting:>13} {late:>11} {watermark:>15}  {}", printable(stage));
+    };
+    let stages = network.stages.iter().flat_map(|stage| stage.events.iter().map(move |figures| (stage, figures)));
+    for (number, (stage, figures)) in stages.enumerate() {
+        if number == 0 {
+            row(["most keys", "most waiting", "late", "watermark"], "stage");
+        }
+        let [keys, waiting, late] = [figures.most_keys, figures.most_waiting, figures.late].map(grouped);
+        let time = figures.watermark.map_or("-".into(), watermark);
+        row([&keys, &waiting, &late, &time], &format!("{}  {}", figures.name, stage.place));
+    }
+    if table.is_empty() { table } else { format!("\n{table}") }
 }

@@ -76,11 +76,11 @@ fn text(svg: &mut String, class: &str, anchor: &str, (x, y): (f64, f64), text: &
 
 fn node_extent(node: &Node) -> Extent {
     let heading = text_width(&format!("{}  {}", node.title, node.count), 14.0);
-    let lines = node.waiting.iter().chain([&node.place]).map(|line| text_width(line, 12.0));
+    let lines = node.details.iter().chain([&node.place]).map(|line| text_width(line, 12.0));
     let busy = text_width(&format!("{}  {}", node.busy, remark(node)), 12.0);
     let (width, height) = match node.is_host {
         true => (heading + PADDING, 32.0),
-        false => (lines.fold(heading.max(busy), f64::max) + 2.0 * PADDING, 92.0 + LINE * node.waiting.len() as f64),
+        false => (lines.fold(heading.max(busy), f64::max) + 2.0 * PADDING, 92.0 + LINE * node.details.len() as f64),
     };
     Extent { left: (width / 2.0).ceil(), right: (width / 2.0).ceil(), height }
 }
@@ -124,7 +124,7 @@ fn draw_node(svg: &mut String, node: &Node, slot: &Slot) {
     put!(svg, r#"<rect class="bar" x="{PADDING}" y="52" width="{:.1}" height="6" rx="3"/>"#, track * node.share);
     text(svg, "busy", "start", (PADDING, 77.0), &node.busy);
     text(svg, "strong count", "end", (end, 77.0), remark(node));
-    for (line, number) in node.waiting.iter().zip(1..) {
+    for (line, number) in node.details.iter().zip(1..) {
         text(svg, "faint", "start", (PADDING, 77.0 + LINE * f64::from(number)), line);
     }
     put!(svg, "</g>");

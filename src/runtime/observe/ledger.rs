@@ -7,6 +7,7 @@ use std::sync::{Arc, Weak};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::gauges::StageGauges;
 use super::names::GoalName;
 use super::{Cost, Flow, Stage, StageKind};
 use crate::stream::Stream;
@@ -35,6 +36,7 @@ pub(super) struct StageRecord {
     pub callee: Option<String>,
     /// Whether it is a side in a clause of the predicate that it calls.
     pub is_recursive: bool,
+    pub gauges: StageGauges,
 }
 
 pub(super) struct StreamRecord {
@@ -62,7 +64,12 @@ impl Ledger {
     pub(super) fn stage(&mut self, kind: StageKind, goal: &GoalName, place: &str, is_recursive: bool) -> StageId {
         *self.stage_ids.entry((kind, goal.title.clone(), place.to_owned())).or_insert_with(|| {
             let stage = Stage { name: goal.title.clone(), kind, place: place.to_owned(), ..Stage::default() };
-            self.stages.push(StageRecord { stage, callee: goal.callee.clone(), is_recursive });
+            self.stages.push(StageRecord {
+                stage,
+                callee: goal.callee.clone(),
+                is_recursive,
+                gauges: StageGauges::default(),
+            });
             self.stages.len() - 1
         })
     }

@@ -3,6 +3,7 @@
 //! Each branch of an observed run has a [`Probe`], which looks at its machine whenever that stops and tells the
 //! [`Ledger`]. A run that is not observed has no probes, and its program has none of the code that feeds them.
 
+mod gauges;
 mod ledger;
 mod names;
 mod network;
@@ -18,7 +19,7 @@ use parking_lot::Mutex;
 
 pub(crate) use ledger::Ledger;
 pub(super) use probe::Probe;
-pub use records::{Action, Cost, Flow, Network, Stage, StageKind, Step};
+pub use records::{Action, Cost, EventFigures, Flow, Network, Stage, StageKind, Step};
 pub(crate) use trace::Tracer;
 
 use crate::syntax::Place;

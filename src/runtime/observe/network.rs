@@ -82,13 +82,14 @@ impl Ledger {
             let home = homes.get_mut(&record.callee).map_or(stages.len(), |home| *home.get_or_insert(stages.len()));
             folded.push(home);
             let Some(stage) = stages.get_mut(home) else {
-                stages.push(record.stage.clone());
+                stages.push(Stage { events: record.gauges.figures(), ..record.stage.clone() });
                 continue;
             };
             stage.processes += record.stage.processes;
             stage.busy += record.stage.busy;
             stage.starved += record.stage.starved;
             stage.held_up += record.stage.held_up;
+            stage.events.extend(record.gauges.figures());
             stage.idle += record.stage.idle;
         }
         (stages, folded)

@@ -239,6 +239,7 @@ impl Probe {
     pub(in crate::runtime) fn sample(&mut self, machine: &mut Machine) {
         let notes = machine.take_notes();
         let mut ledger = self.watch.ledger.lock();
+        machine.take_gauges().into_iter().for_each(|gauge| ledger.stages[self.stage].gauges.add(gauge));
         for writer in machine.ends.writers() {
             if let (inserted @ 1.., Some(stream)) = (writer.take_tally(), writer.stream()) {
                 self.record(&mut ledger, &machine.world, stream).wrote(self.stage, inserted);

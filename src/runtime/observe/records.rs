@@ -89,6 +89,28 @@ pub struct Stage {
     pub held_up: Duration,
     /// The time for which they waited for anything else but their own sides, such as a timer.
     pub idle: Duration,
+    /// The event stages that they ran, such as `$window`.
+    pub events: Vec<EventFigures>,
+}
+
+/// The state of an event stage. Counts are sums over its workers, and over its calls.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct EventFigures {
+    /// The predicate's name, and any that its options give it.
+    pub name: String,
+    /// How many keys have a state.
+    pub keys: u64,
+    /// The most keys that have had one at once.
+    pub most_keys: u64,
+    /// How many events wait for the watermark.
+    pub waiting: u64,
+    /// The most that have waited at once.
+    pub most_waiting: u64,
+    /// How many events were late.
+    pub late: u64,
+    /// In seconds. `None` before the first event, and for a stage without time.
+    pub watermark: Option<f64>,
 }
 
 /// What a [`Stage`] stands for.
