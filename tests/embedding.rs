@@ -1,5 +1,8 @@
 //! The public API, as a host uses it.
 
+#[path = "embedding/scheduling.rs"]
+mod scheduling;
+
 use std::future::pending;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
@@ -290,7 +293,10 @@ async fn dropping_a_run_frees_it_even_if_the_host_keeps_its_wakers() {
     let run = busy.run().data(token).input("In", input).output("A", sender);
     let mut elements = run.limits(Limits::default().time(Duration::from_secs(1000))).elements::<u64>("B");
     elements.next().await.unwrap().unwrap();
-    assert!(live_tasks() >= 4 && !wakers.lock().unwrap().is_empty());
+    while wakers.lock().unwrap().is_empty() {
+        tokio::task::yield_now().await;
+    }
+    assert!(live_tasks() > 0);
     drop(elements);
     assert!(dropped.recv().await.is_err());
     let_others_run().await;

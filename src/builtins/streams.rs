@@ -263,7 +263,10 @@ fn ready(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
         let deadline = machine.world.started + Duration::from_micros(args[1].index() as u64);
         machine.settle();
         match machine.ends.exits[exit].reader.supply() {
-            Supply::NotYet if Instant::now() >= deadline => Ok(Flow::False),
+            Supply::NotYet if Instant::now() >= deadline => {
+                machine.ends.exits[exit].reader.knock();
+                check_unbroken(machine, exit, 0).map(|()| Flow::False)
+            }
             Supply::NotYet => wait_for_element(machine, exit, Some(deadline)),
             _ => Ok(Flow::True),
         }

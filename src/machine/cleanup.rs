@@ -82,7 +82,7 @@ impl Machine {
         if self.watched == 0 {
             return false;
         }
-        self.cut(Cell::special(Special::Barrier, 0));
+        self.cut_for_throw(0);
         (self.frame, self.next, self.ends.stoppable) = (super::frames::ANSWER_FRAME, Next::Backtrack, false);
         self.rare().delivered = None;
         !self.rare().due.is_empty()
@@ -148,7 +148,7 @@ impl Machine {
         stop.or(Some(Stop::Slice))
     }
 
-    /// A cut whose clean-up goals cannot throw, since the ball that is on its way takes precedence.
+    /// A cut whose clean-up goals cannot throw, since the ball or cancellation on its way takes precedence.
     pub(super) fn cut_for_throw(&mut self, serial: u64) {
         while self.watched > serial {
             if let Some(Watch::Cleanup(goal)) = self.take_watch() {

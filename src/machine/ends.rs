@@ -67,6 +67,12 @@ impl Dropped {
         self.readers.is_empty() && self.writers.is_empty()
     }
 
+    /// Tells the streams that these holders have been cancelled.
+    pub fn retire(&mut self) {
+        self.readers.iter().for_each(Reader::retire);
+        self.writers.iter_mut().for_each(Writer::retire);
+    }
+
     pub fn append(&mut self, mut other: Dropped) {
         self.readers.append(&mut other.readers);
         self.writers.append(&mut other.writers);

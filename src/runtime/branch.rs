@@ -5,7 +5,7 @@ use std::task::Waker;
 
 use super::forking::Splitting;
 use super::observe::Probe;
-use super::process::{Body, Parking, Process, Task, Turn};
+use super::process::{Body, Parking, Process, Turn, Unstarted};
 use super::search::Search;
 use super::slice::Slice;
 use super::solutions::{Held, Verdict};
@@ -29,6 +29,8 @@ pub(super) struct Branch {
     accounted_at: u64,
     /// Whether it has been cancelled, and runs only its clean-up goals.
     is_cleaning_up: bool,
+    /// Whether a clean-up goal of its has been made to raise an error, in place of waiting for ever.
+    pub was_cut_short: bool,
     /// Whether it has left its search.
     pub has_left: bool,
     /// There only while the run is observed.
@@ -37,9 +39,9 @@ pub(super) struct Branch {
 
 impl Branch {
     /// A process for the first branch of a search, or for one that was split off the lane `left`.
-    pub fn create(run: &Arc<Run>, machine: Machine, search: Arc<Search>, left: Option<u32>) -> Task {
+    pub fn create(run: &Arc<Run>, machine: Machine, search: Arc<Search>, left: Option<u32>) -> Unstarted {
         Process::create(run, |waker| {
-            let lane = search.add_lane(left, waker);
+            let lane = search.lanes.add(left, waker.clone());
             let splitting = Splitting::default();
             Body::Branch(Branch {
                 machine,
@@ -50,6 +52,7 @@ impl Branch {
                 held: None,
                 accounted_at: 0,
                 is_cleaning_up: false,
+                was_cut_short: false,
                 has_left: false,
                 probe: None,
             })
@@ -71,7 +74,7 @@ impl Branch {
             {
                 return turn;
             }
-            if self.machine.ends.follows && self.search.is_leftmost(self.lane) {
+            if self.machine.ends.follows && self.search.lanes.is_leftmost(self.lane) {
                 self.machine.ends.follows = false;
                 self.pass_on_held();
                 self.machine.flush();
@@ -89,7 +92,7 @@ impl Branch {
                 if self.machine.ends.unflushed() >= run.settings.step as u64 / 4 && run.is_bunched() {
                     self.machine.flush();
                 }
-                if !slice.renew(run, || self.keeps_nothing_back()) || slice.has_woken() {
+                if !slice.renew() || slice.has_woken() {
                     self.settle();
                     self.machine.review_ends(None);
                     self.share_work(run, waker);
@@ -107,13 +110,6 @@ impl Branch {
                 return Turn::Done;
             }
         }
-    }
-
-    /// Whether the branch has no elements or output to deliver, and no alternatives that others could take.
-    fn keeps_nothing_back(&self) -> bool {
-        let machine = &self.machine;
-        let may_share = machine.has_choices() && (self.search.is_parallel || machine.pure_findall().is_some());
-        !may_share && machine.ends.unflushed() == 0 && !machine.ends.wrote_output
     }
 
     /// Delivers what the machine has made, and makes it wait if the host is too far behind.
@@ -173,6 +169,7 @@ impl Branch {
                 };
             }
             Stop::Exhausted | Stop::Error(_) if self.is_cleaning_up => return Some(Verdict::Cancelled),
+            Stop::Error(_) if self.was_cut_short => return Some(Verdict::Cancelled),
             Stop::Exhausted => return Some(Verdict::Exhausted),
             Stop::Error(thrown) => return Some(Verdict::Threw(thrown)),
             Stop::Abandoned => return Some(self.abandon()),

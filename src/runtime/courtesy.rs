@@ -1,53 +1,74 @@
-//! Letting the host's runtime look at its timers and sockets.
+//! Letting the host's tasks, timers and sockets have their turn.
 //!
-//! A tokio worker looks when it has no task to run, and otherwise once in 61 tasks, which is many milliseconds when
-//! each is a slice. Processes that keep waking each other never leave it idle. So once a thread has computed for a
-//! while, each process that it comes to stands back, until one that stood back returns: tokio has looked by then.
+//! tokio promises that every task is polled in the end, and that a timer fires. It does not promise that a yield makes
+//! it look at timers and sockets, and the host can set how seldom it looks while there are tasks to run. So however
+//! many runs are busy, only one carrier for each thread gets through the turnstile to be among those tasks. And a timer
+//! is kept going as a witness: once it is overdue, they wait for it, which leaves the runtime nothing to do but look.
 
-use std::cell::Cell;
-use std::pin::pin;
-use std::task::Context;
+use std::panic::catch_unwind;
+use std::pin::Pin;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+use std::task::{Context, Waker};
 use std::time::Duration;
 
-/// How long a thread computes between looks.
-const PATIENCE: Duration = Duration::from_millis(1);
-/// After so many tasks tokio has looked anyway, however long its queue.
-const MOST_STANDING_BACK: u32 = 64;
+use parking_lot::Mutex;
+use tokio::runtime::{Handle, Id};
+use tokio::sync::Semaphore;
+use tokio::time::{Instant, Sleep, sleep, sleep_until};
 
-thread_local! {
-    static BUSY: Cell<Duration> = const { Cell::new(Duration::ZERO) };
-    static STANDING_BACK: Cell<u32> = const { Cell::new(0) };
-    /// How many looks this thread knows of.
-    static LOOKS: Cell<usize> = const { Cell::new(0) };
+/// How far ahead the witness is set.
+const PERIOD: Duration = Duration::from_millis(2);
+/// How late a timer can be in a runtime that looks all the time, for it rounds to milliseconds twice.
+const SLACK: Duration = Duration::from_millis(2);
+/// A worker may notice that its runtime is shutting down only when it rests, so one in this many passes makes it rest.
+const PASSES_PER_REST: u32 = 1024;
+
+/// What the busy carriers of one runtime go through between slices, in the order that they come.
+pub(super) struct Turnstile {
+    places: Semaphore,
+    passes: AtomicU32,
+    /// `None` in a runtime without timers.
+    witness: Option<Mutex<Pin<Box<Sleep>>>>,
 }
 
-pub(super) fn note_work(time: Duration) {
-    BUSY.set(BUSY.get() + time);
-}
-
-/// The thread on which a task stood back, and the looks known there at the time.
-#[derive(Default)]
-pub(super) struct Courtesy(Option<(usize, usize)>);
-
-fn here_and_now() -> (usize, usize) {
-    LOOKS.with(|looks| (std::ptr::from_ref(looks).addr(), looks.get()))
-}
-
-impl Courtesy {
-    /// Whether the task that is being polled should stand back rather than run.
-    pub fn is_due(&mut self) -> bool {
-        if self.0.take() == Some(here_and_now()) || STANDING_BACK.get() >= MOST_STANDING_BACK {
-            BUSY.take();
-            STANDING_BACK.take();
-            LOOKS.set(LOOKS.get().wrapping_add(1));
-        }
-        BUSY.get() >= PATIENCE
+impl Turnstile {
+    /// That of the runtime which the caller is running on.
+    pub fn of(runtime: &Handle) -> Arc<Turnstile> {
+        static IN_USE: Mutex<Vec<(Id, Weak<Turnstile>)>> = Mutex::new(Vec::new());
+        let mut in_use = IN_USE.lock();
+        let known = in_use.iter().filter(|(id, _)| *id == runtime.id()).find_map(|(_, it)| it.upgrade());
+        known.unwrap_or_else(|| {
+            let witness = catch_unwind(|| Mutex::new(Box::pin(sleep(PERIOD)))).ok();
+            let turnstile = Arc::new(Turnstile {
+                places: Semaphore::new(runtime.metrics().num_workers()),
+                passes: AtomicU32::new(1),
+                witness,
+            });
+            in_use.retain(|(_, other)| other.strong_count() > 0);
+            in_use.push((runtime.id(), Arc::downgrade(&turnstile)));
+            turnstile
+        })
     }
 
-    /// Has the task polled again after the runtime's next look.
-    pub fn stand_back(&mut self, context: &mut Context) {
-        self.0 = Some(here_and_now());
-        STANDING_BACK.set(STANDING_BACK.get() + 1);
-        let _ = pin!(tokio::task::yield_now()).poll(context);
+    /// No place is held while a slice runs, so a host's predicate that blocks keeps no other run waiting.
+    pub async fn give_way(&self) {
+        let _place = self.places.acquire().await;
+        tokio::task::yield_now().await;
+        if let Some(deadline) = self.timer_to_wait_for() {
+            sleep_until(deadline).await;
+        }
+    }
+
+    /// The deadline of a timer that should have fired by now and has not, or now and then of one that is just due.
+    fn timer_to_wait_for(&self) -> Option<Instant> {
+        let (mut witness, now) = (self.witness.as_ref()?.lock(), Instant::now());
+        let context = &mut Context::from_waker(Waker::noop());
+        if witness.as_mut().poll(context).is_ready() {
+            witness.as_mut().reset(now + PERIOD);
+            let _ = witness.as_mut().poll(context);
+        }
+        let rest = self.passes.fetch_add(1, Relaxed).is_multiple_of(PASSES_PER_REST).then_some(now);
+        Some(witness.deadline()).filter(|&deadline| now > deadline + SLACK).or(rest)
     }
 }

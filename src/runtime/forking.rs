@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::Run;
 use super::branch::Branch;
 use super::group::{Failure, Group};
-use super::process::{Parking, Task};
+use super::process::{Parking, Unstarted};
 use super::search::{Search, Sink};
 use super::waiting::{Blocked, Timer, is_before};
 use crate::machine::{BagRequest, Fork, Machine, Request};
@@ -80,7 +80,7 @@ impl Branch {
     pub fn serve(&mut self, request: Request, run: &Arc<Run>, waker: &Waker) -> i64 {
         let alone = !(self.search.is_parallel && self.machine.has_choices());
         let width = run.settings.width;
-        let tasks = match request {
+        let processes = match request {
             Request::Fork { sides, handed } => {
                 let fork = self.machine.plan_fork(sides, handed);
                 let is_side = matches!(self.search.sink, Sink::Side(_));
@@ -104,10 +104,10 @@ impl Branch {
                 self.wait_for([(machine, sink)], own_width.unwrap_or(width), Purpose::Bag { entrance }, run, waker)
             }
         };
-        let count = tasks.len();
+        let count = processes.len();
         run.counters.sides.fetch_add(count as u64, Relaxed);
-        self.observe_sides(&tasks);
-        tasks.into_iter().for_each(Task::spawn);
+        self.observe_sides(&processes);
+        processes.into_iter().for_each(Unstarted::start);
         PROCESS_COST * count as i64
     }
 
@@ -119,29 +119,29 @@ impl Branch {
         purpose: Purpose,
         run: &Arc<Run>,
         waker: &Waker,
-    ) -> SmallVec<[Task; 2]> {
+    ) -> SmallVec<[Unstarted; 2]> {
         let group = Group::new(Some(waker.clone()));
-        let tasks = machines.into_iter().map(|(machine, sink)| start(run, &group, machine, sink, width)).collect();
+        let processes = machines.into_iter().map(|(machine, sink)| start(run, &group, machine, sink, width)).collect();
         self.blocked = Some(Blocked::Join(Join { group, purpose }));
-        tasks
+        processes
     }
 
     /// A `/` that is the last thing a side does joins that side's own group, so no chain of parents builds up.
-    fn hand_over(&mut self, fork: Fork, run: &Arc<Run>) -> SmallVec<[Task; 2]> {
+    fn hand_over(&mut self, fork: Fork, run: &Arc<Run>) -> SmallVec<[Unstarted; 2]> {
         let wanted = |machine: &Machine| -> SmallVec<[(u32, Reader); 1]> {
             machine.ends.exits.iter().filter_map(|exit| Some((exit.wanted?, exit.reader.clone()))).collect()
         };
         let before = wanted(&self.machine);
         let (group, width) = (&self.search.group, run.settings.width);
         let machines = self.machine.hand_over(fork).into_iter();
-        let tasks = machines.map(|machine| start(run, group, machine, Sink::Side(usize::MAX), width)).collect();
+        let processes = machines.map(|machine| start(run, group, machine, Sink::Side(usize::MAX), width)).collect();
         for (id, reader) in before {
             if self.machine.ends.exits.iter().all(|exit| exit.wanted != Some(id)) {
                 reader.set_idle(true);
                 group.reached(id, reader);
             }
         }
-        tasks
+        processes
     }
 
     /// Whether the machine has worked enough since the last attempt to pay for a copy. If so, this is the next.
@@ -161,9 +161,9 @@ impl Branch {
         machine.settle();
         self.machine.settle();
         run.counters.splits.fetch_add(1, Relaxed);
-        let task = Branch::create(run, machine, self.search.clone(), Some(self.lane));
-        self.observe_split(&task);
-        task.spawn();
+        let process = Branch::create(run, machine, self.search.clone(), Some(self.lane));
+        self.observe_split(&process);
+        process.start();
         true
     }
 
@@ -174,16 +174,16 @@ impl Branch {
         }
         let findall = self.machine.pure_findall().filter(|_| run.settings.parallel_findall);
         let spreads = findall.is_some() && std::mem::replace(&mut self.splitting.findall, findall) == findall;
-        let splits = self.search.is_parallel && self.search.has_room(None);
+        let splits = self.search.is_parallel && self.search.lanes.has_room(None);
         if !(splits || spreads) || !self.can_afford_copy(run) || splits && self.split(run) {
             return;
         }
         // Within another's `findall` the cores are busy already, unless this is its only branch.
         let is_busy = matches!(self.search.sink, Sink::Findall) && !self.search.is_untried();
         if let Some(machine) = (spreads && !is_busy).then(|| self.machine.split_findall()).flatten() {
-            let tasks = self.wait_for([(machine, Sink::Findall)], run.settings.width, Purpose::Findall, run, waker);
-            tasks.iter().for_each(|task| self.observe_split(task));
-            tasks.into_iter().for_each(Task::spawn);
+            let processes = self.wait_for([(machine, Sink::Findall)], run.settings.width, Purpose::Findall, run, waker);
+            processes.iter().for_each(|process| self.observe_split(process));
+            processes.into_iter().for_each(Unstarted::start);
         }
     }
 
@@ -191,7 +191,7 @@ impl Branch {
     pub fn share_while_waiting(&mut self, run: &Arc<Run>, waker: &Waker) -> Parking {
         let is_findall = matches!(self.blocked, Some(Blocked::Join(Join { purpose: Purpose::Findall, .. })));
         while self.search.is_parallel && self.machine.has_choices() && !(is_findall && self.search.is_ordered()) {
-            if !self.search.has_room(Some(self.lane)) {
+            if !self.search.lanes.has_room(Some(self.lane)) {
                 return Parking::Bounded;
             }
             if !self.can_afford_copy(run) {
@@ -210,7 +210,7 @@ impl Branch {
     }
 }
 
-fn start(run: &Arc<Run>, group: &Arc<Group>, mut machine: Machine, sink: Sink, width: usize) -> Task {
+fn start(run: &Arc<Run>, group: &Arc<Group>, mut machine: Machine, sink: Sink, width: usize) -> Unstarted {
     machine.account();
     let search = Search::new(group, sink, Some(width), &machine);
     Branch::create(run, machine, search, None)

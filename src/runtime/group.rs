@@ -117,7 +117,8 @@ impl Group {
         }
     }
 
-    pub fn bury(&self, ends: Dropped) {
+    pub fn bury(&self, mut ends: Dropped) {
+        ends.retire();
         self.0.lock().report.graveyard.append(ends);
     }
 

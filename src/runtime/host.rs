@@ -2,11 +2,11 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
-use super::process::{Body, Parking, Process, Task, Turn};
+use super::process::{Body, Parking, Process, Turn, Unstarted};
 use super::waiting::{Timer, is_before};
 use super::{Ending, Limit, Run};
 use crate::machine::{Machine, Thrown};
@@ -36,7 +36,7 @@ impl HostEnd {
         run: &Arc<Run>,
         machine: &mut Machine,
         readers: &mut Vec<Reader>,
-        services: &mut Vec<Task>,
+        services: &mut Vec<Unstarted>,
     ) -> Cell {
         let world = &run.world;
         let (writer, reader) = match self {
@@ -74,6 +74,8 @@ pub(super) struct Source {
 /// cancel the later stages of a pipeline before they had seen them.
 struct InputFailure {
     reason: String,
+    /// Whether the source has begun to wait for a reader to come to the error.
+    is_on_offer: bool,
     /// How many more times to find the run busy before raising it all the same.
     patience: u32,
     next_look: Instant,
@@ -133,8 +135,13 @@ impl Source {
                 Poll::Ready(None) => break Turn::Done,
                 Poll::Pending => break Turn::Park(Parking::Outside),
             };
-            self.failure =
-                Some(Box::new(InputFailure { reason, patience: 1000, next_look: Instant::now(), timer: None }));
+            self.failure = Some(Box::new(InputFailure {
+                reason,
+                is_on_offer: false,
+                patience: 1000,
+                next_look: Instant::now(),
+                timer: None,
+            }));
             break Turn::Yield;
         };
         match count {
@@ -146,12 +153,14 @@ impl Source {
 
     fn raise_when_calm(&mut self, run: &Run, waker: &Waker) -> Turn {
         let Some(failure) = &mut self.failure else { return Turn::Done };
-        if self.writer.wait_for_demand(waker) {
+        // A reader that has asked once has come to the error, even if it has stopped waiting since.
+        let was_asked = std::mem::replace(&mut failure.is_on_offer, true) && !self.writer.awaits_demand();
+        if !was_asked && self.writer.wait_for_demand(waker) {
             return Turn::Park(Parking::Inside);
         }
         let activity = &run.activity;
-        let is_backed_up = activity.bounded.load(SeqCst) > 0 || run.world.outbox.is_full();
-        let is_calm = activity.active() == 1 && activity.outside.load(SeqCst) == 0 && !is_backed_up;
+        let is_backed_up = activity.has_parked(Parking::Bounded) || run.world.outbox.is_full();
+        let is_calm = activity.ready.active() <= 1 && !activity.has_parked(Parking::Outside) && !is_backed_up;
         if is_calm || failure.patience == 0 || self.writer.state() != State::Open {
             self.writer.break_off(&failure.reason);
             return Turn::Done;

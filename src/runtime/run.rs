@@ -1,7 +1,7 @@
 //! One run of one query: how it starts, what it counts, and how it ends.
 
 use std::any::Any;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, Weak};
 use std::task::Waker;
 use std::time::{Duration, Instant};
@@ -13,9 +13,9 @@ use tokio::task::AbortHandle;
 
 use super::branch::Branch;
 use super::group::Group;
-use super::process::{Parking, Process};
+use super::process::{Activity, Process};
 use super::search::{Search, Sink};
-use super::{HostEnd, Limits, Settings, Stuck, stall};
+use super::{HostEnd, Limits, Settings, Stuck, carrier, stall};
 use crate::builtins;
 use crate::compile::{Image, Query};
 use crate::machine::{Breakdown, Builtin, Cause, Machine, Rounds, Thrown, Trace, World};
@@ -91,46 +91,6 @@ pub(super) struct Counters {
     pub collections: AtomicU64,
 }
 
-/// How many processes can go on, and why the others cannot.
-#[derive(Default)]
-pub(super) struct Activity {
-    /// The active processes in the low half. The high half counts wakings, so that no change goes unnoticed.
-    active: AtomicU64,
-    pub outside: AtomicUsize,
-    pub bounded: AtomicUsize,
-}
-
-impl Activity {
-    pub fn wake(&self) {
-        self.active.fetch_add(1 << 32 | 1, SeqCst);
-    }
-
-    /// A token that stays the same while no process is active.
-    pub fn stillness(&self) -> Option<u64> {
-        Some(self.active.load(SeqCst)).filter(|&word| word as u32 == 0)
-    }
-
-    pub fn active(&self) -> u32 {
-        self.active.load(SeqCst) as u32
-    }
-
-    fn count(&self, parking: Parking) -> Option<&AtomicUsize> {
-        match parking {
-            Parking::Inside => None,
-            Parking::Outside => Some(&self.outside),
-            Parking::Bounded => Some(&self.bounded),
-        }
-    }
-
-    pub fn enter(&self, parking: Parking) {
-        self.count(parking).map(|count| count.fetch_add(1, SeqCst));
-    }
-
-    pub fn leave(&self, parking: Parking) {
-        self.count(parking).map(|count| count.fetch_sub(1, SeqCst));
-    }
-}
-
 #[derive(Default)]
 struct Members {
     processes: Slab<Arc<Process>>,
@@ -190,7 +150,8 @@ impl Run {
             state,
             host: launch.host,
         });
-        let (activity, counters, inquiry, members, ending) = Default::default();
+        let (counters, inquiry, members, ending) = Default::default();
+        let activity = Activity::new(settings.threads);
         let run = Arc::new(Run {
             world,
             span: launch.span,
@@ -227,18 +188,22 @@ impl Run {
         let mut members = run.members.lock();
         members.inputs = inputs;
         members.root = Arc::downgrade(&group);
-        members.sources = services.iter().map(|service| service.waker().clone()).collect();
+        members.sources = services.iter().map(|service| service.waker()).collect();
         members.timer = run.limits.time.map(|time| run.end_after(time));
         drop(members);
         if run.ending().is_some() {
             group.stop();
         }
-        services.into_iter().for_each(|service| service.spawn_now());
-        if launch.start_here {
-            root.start_here()
-        } else {
-            root.spawn_now()
+        for service in services {
+            service.start();
+            carrier::staff(&run);
         }
+        if launch.start_here {
+            root.start_here(&run)
+        } else {
+            root.start()
+        }
+        carrier::staff(&run);
         (run, readers)
     }
 
@@ -322,7 +287,6 @@ impl Run {
     }
 
     pub(super) fn register(&self, process: &Arc<Process>, essential: bool) -> usize {
-        self.activity.wake();
         let mut members = self.members.lock();
         let key = members.processes.insert(process.clone());
         members.essential += usize::from(essential);
@@ -341,12 +305,18 @@ impl Run {
         let process = members.processes.remove(key);
         members.essential -= usize::from(essential);
         let is_over = essential && members.essential == 0;
-        self.world.population.store(members.processes.len(), Relaxed);
+        let population = members.processes.len();
+        self.world.population.store(population, Relaxed);
         drop((members, process));
         self.limits.pool.iter().for_each(|pool| _ = pool.processes.fetch_sub(1, Relaxed));
         if is_over {
             self.end(Ending::Success);
             self.world.outbox.finish();
+        }
+        if population == 0 {
+            // Another thread may have taken out the last branch, and have yet to say so.
+            self.end(Ending::Success);
+            self.activity.ready.close();
         }
     }
 
@@ -363,23 +333,8 @@ impl Run {
     pub(super) fn is_bunched(&self) -> bool {
         let threads = self.settings.threads;
         threads > 1
-            && (self.activity.active() as usize) < 4 * threads
+            && self.activity.ready.active() < 4 * threads
             && self.counters.sides.load(Relaxed) > 16 * threads as u64
-    }
-
-    /// Whether only one task of the whole runtime can go on, and there is another thread for any that comes.
-    pub(super) fn is_alone(&self) -> bool {
-        self.settings.threads > 1
-            && self.activity.active() <= 1
-            && self.handle.metrics().num_alive_tasks() <= self.world.population.load(Relaxed)
-    }
-
-    /// One fewer process is active.
-    #[inline]
-    pub(super) fn rest(self: &Arc<Self>) {
-        if self.activity.active.fetch_sub(1, SeqCst) as u32 == 1 && self.ending().is_none() {
-            stall::look_into(self);
-        }
     }
 
     /// Adds what a machine has done to the run's counts, and ends the run if that is too much.

@@ -1,17 +1,18 @@
-//! A slice: what a thread does for a run between two returns to tokio.
+//! A slice: what a thread does for a run between two visits to its queue.
 //!
-//! A process that wakes another and then waits hands the rest of its slice straight to it. A dialogue then stays on
-//! one core with its data in cache, and costs no trip through tokio's queues.
+//! A process that wakes one other and then waits hands the rest of its slice straight to it. A dialogue then stays on
+//! one core with its data in cache, and touches nothing that the other cores share.
 //!
-//! A process that wakes another and goes on must instead yield soon. tokio keeps a task that was just woken for the
-//! waker's own thread, so until then the other cores would idle.
+//! Those that a slice wakes or starts are queued only when it ends. So one that wakes another and goes on yields soon.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
+use std::mem;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use super::process::{Process, Task, Turn};
-use super::{Run, courtesy};
+use super::Run;
+use super::process::{Process, Turn};
+use super::ready::Runner;
 
 /// The fuel that it costs to pass from one process to another.
 const HAND_OVER_COST: i64 = 16;
@@ -19,80 +20,91 @@ const HAND_OVER_COST: i64 = 16;
 /// A slice that starts this many processes in its first step goes on, so that an idle thread is woken less often.
 const SPREE: usize = 8;
 
-/// How many slices a run joins into one while no other task wants a thread. Each return to tokio wakes an idle worker,
-/// which can take a tenth of a slice.
-const LONE_SLICES: u32 = 8;
-
-/// About what a first step takes, which is not timed.
-const FIRST_STEP: Duration = Duration::from_micros(25);
+/// What the slice that a thread is in has made ready.
+#[derive(Default)]
+struct Woken {
+    /// The address of its run's activity, or 0 if there is no slice.
+    run: usize,
+    processes: Vec<Arc<Process>>,
+    /// How many of them are new.
+    started: usize,
+}
 
 thread_local! {
-    /// The address of the activity of the run that this thread is in a slice of, or 0.
-    static RUN: Cell<usize> = const { Cell::new(0) };
-    /// The last of that run's processes to have been woken, whose task has not been told.
-    static NEXT: Cell<Option<Arc<Process>>> = const { Cell::new(None) };
-    /// What tokio is told when the slice ends. Told one at a time, it would wake an idle thread for each.
-    static NEW_TASKS: RefCell<Vec<Task>> = const { RefCell::new(Vec::new()) };
-    static FINISHED: RefCell<Vec<Arc<Process>>> = const { RefCell::new(Vec::new()) };
-    static TASK_WOKEN: Cell<bool> = const { Cell::new(false) };
+    static WOKEN: RefCell<Woken> = const { RefCell::new(Woken { run: 0, processes: Vec::new(), started: 0 }) };
 }
 
 /// Sees to it that a process that has become ready is run.
-pub(super) fn schedule(process: Arc<Process>) {
-    let is_ours = RUN.get() == Arc::as_ptr(&process.activity).addr();
-    let other = if is_ours { NEXT.replace(Some(process)) } else { Some(process) };
-    if let Some(other) = other {
-        note_task_woken();
-        other.wake_task();
+#[inline]
+pub(super) fn schedule(process: Arc<Process>, is_new: bool) {
+    let mut process = Some(process);
+    // A host's waker may be used while its thread ends.
+    let _ = WOKEN.try_with(|woken| {
+        let woken = &mut *woken.borrow_mut();
+        if let Some(process) = process.take_if(|process| woken.run == Arc::as_ptr(&process.activity).addr()) {
+            woken.processes.push(process);
+            woken.started += usize::from(is_new);
+        }
+    });
+    if let Some(process) = process {
+        process.activity.clone().ready.push(process);
     }
 }
 
-/// Starts a task, at the end of the slice if this thread is in one.
-pub(super) fn spawn(task: Task) {
-    if RUN.get() == 0 { task.spawn_now() } else { NEW_TASKS.with_borrow_mut(|tasks| tasks.push(task)) }
-}
-
-fn note_task_woken() {
-    TASK_WOKEN.set(true);
-}
-
-fn has_tasks_waiting() -> bool {
-    TASK_WOKEN.get() || NEW_TASKS.with_borrow(|tasks| (1..SPREE).contains(&tasks.len()))
-}
-
-pub(super) struct Slice {
+pub(super) struct Slice<'a> {
+    run: &'a Arc<Run>,
     /// What is left of the current step.
     pub fuel: i64,
     /// When the first step ended. A short turn never looks at the clock.
     started: Option<Instant>,
-    /// The run whose slice this one is inside, by way of a host predicate.
-    outer: usize,
+    /// The process that could go on when the slice ended.
+    yielded: Option<Arc<Process>>,
+    /// That of the slice which this one is inside, by way of a host predicate.
+    outer: Option<Woken>,
 }
 
-impl Slice {
-    pub fn begin(run: &Run) -> Slice {
-        let outer = RUN.replace(Arc::as_ptr(&run.activity).addr());
-        if outer == 0 {
-            TASK_WOKEN.set(false);
+impl<'a> Slice<'a> {
+    /// Runs the process, and then, while the time lasts, each that is alone in being woken by one that stops.
+    pub fn run(run: &'a Arc<Run>, mut process: Arc<Process>) -> Slice<'a> {
+        let _entered = run.span.enter();
+        let outer = WOKEN.with_borrow_mut(|woken| {
+            let outer = (woken.run != 0).then(|| mem::take(woken));
+            woken.run = Arc::as_ptr(&run.activity).addr();
+            outer
+        });
+        let mut slice = Slice { run, fuel: run.step(), started: None, yielded: None, outer };
+        loop {
+            match process.take_turn(run, &mut slice) {
+                Turn::Done | Turn::Park(_) => {}
+                Turn::Again => schedule(process, false),
+                Turn::Yield => {
+                    slice.yielded = Some(process);
+                    return slice;
+                }
+            }
+            let Some(next) = slice.hand_over() else { return slice };
+            process = next;
         }
-        release_next();
-        Slice { fuel: run.step(), started: None, outer }
     }
 
-    /// Whether a process has been woken that is waiting for this thread.
+    /// Queues all that can go on; with `follow`, the last to be woken first. Returns whether nothing in the run can.
+    pub fn end(mut self, runner: Runner, follow: bool) -> bool {
+        let mut woken = WOKEN.with_borrow_mut(|woken| mem::take(&mut woken.processes));
+        let next = woken.pop_if(|_| follow);
+        let is_still = self.run.activity.ready.end_slice(runner, next, woken.drain(..).chain(self.yielded.take()));
+        WOKEN.with_borrow_mut(|kept| kept.processes = woken);
+        is_still
+    }
+
+    /// Whether a process is waiting for this slice to end.
     pub fn has_woken(&self) -> bool {
-        let next = NEXT.take();
-        let has_next = next.is_some();
-        NEXT.set(next);
-        has_next || has_tasks_waiting()
+        WOKEN.with_borrow(|woken| woken.processes.len() > woken.started || (1..SPREE).contains(&woken.started))
     }
 
-    /// Starts another step, unless the time is up. `keeps_nothing_back` says that ending the slice would give no other
-    /// process anything.
-    pub fn renew(&mut self, run: &Run, keeps_nothing_back: impl FnOnce() -> bool) -> bool {
-        self.fuel = run.step();
-        let (used, slice) = (self.started.get_or_insert_with(Instant::now).elapsed(), run.settings.slice);
-        used < slice || used < LONE_SLICES * slice && run.is_alone() && keeps_nothing_back()
+    /// Starts another step, unless the time is up.
+    pub fn renew(&mut self) -> bool {
+        self.fuel = self.run.step();
+        self.started.get_or_insert_with(Instant::now).elapsed() < self.run.settings.slice
     }
 
     /// A service's turn counts as a whole step.
@@ -101,34 +113,25 @@ impl Slice {
         turn
     }
 
-    /// Lets the task of a process that finished in this slice end too.
-    pub fn retire(&self, process: Arc<Process>) {
-        FINISHED.with_borrow_mut(|finished| finished.push(process));
-    }
-
-    /// The process to run next, now that one has stopped.
-    pub fn hand_over(&mut self, run: &Run) -> Option<Arc<Process>> {
+    /// The process to run next, now that one has stopped. If there are several, other threads should have some.
+    #[inline]
+    fn hand_over(&mut self) -> Option<Arc<Process>> {
         self.fuel -= HAND_OVER_COST;
-        let goes_on = self.fuel > 0 || !has_tasks_waiting() && self.renew(run, || true);
-        goes_on.then(|| NEXT.take()).flatten()
-    }
-}
-
-impl Drop for Slice {
-    fn drop(&mut self) {
-        if let Some(started) = self.started {
-            courtesy::note_work(FIRST_STEP + started.elapsed());
+        if self.fuel <= 0 && !self.renew() {
+            return None;
         }
-        RUN.set(self.outer);
-        FINISHED.take().iter().for_each(|process| process.wake_task());
-        NEW_TASKS.take().into_iter().for_each(Task::spawn_now);
-        release_next();
+        WOKEN.with_borrow_mut(|woken| {
+            woken.started = 0;
+            if woken.processes.len() == 1 { woken.processes.pop() } else { None }
+        })
     }
 }
 
-fn release_next() {
-    if let Some(next) = NEXT.take() {
-        note_task_woken();
-        next.wake_task();
+impl Drop for Slice<'_> {
+    fn drop(&mut self) {
+        WOKEN.with_borrow_mut(|woken| match self.outer.take() {
+            Some(outer) => *woken = outer,
+            None => (woken.run, woken.started) = (0, 0),
+        });
     }
 }

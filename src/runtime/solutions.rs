@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::branch::Branch;
 use super::group::Failure;
-use super::search::{Findings, Leaving, Piece, Sink};
+use super::lanes::Leaving;
+use super::search::{Findings, Piece, Sink};
 use super::waiting::Blocked;
 use super::{Ending, Limit, Run};
 use crate::builtins::offer;
@@ -180,7 +181,7 @@ impl Branch {
                 }
                 Piece::Solutions(cells, _) => {
                     self.search.held.fetch_sub(cells.len(), Relaxed);
-                    self.search.wake_all();
+                    self.search.lanes.wake_all();
                     let Err(fault) = self.insert_solutions(&cells) else { continue };
                     self.machine.uncaught(fault)
                 }
@@ -207,10 +208,10 @@ impl Branch {
         let mut findings = loop {
             // Its elements must come before those of any branch that waits for it to leave (O4).
             self.machine.flush();
-            match search.leave(self.lane, std::mem::take(&mut pieces)) {
+            match search.lanes.leave(self.lane, std::mem::take(&mut pieces)) {
                 Leaving::PassOn(pieces) => self.pass_on(pieces),
                 Leaving::Left => break None,
-                Leaving::Last(findings) => break Some(findings),
+                Leaving::Last => break Some(search.with_findings(std::mem::take)),
             }
         };
         self.has_left = true;

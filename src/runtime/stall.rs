@@ -3,19 +3,21 @@
 //! Processes that have long been parked get the same remedies while others are busy, since those may never stop (O1).
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
 use std::task::Wake;
 use std::time::{Duration, Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::branch::Branch;
-use super::process::{Body, Process};
-use super::wait_graph::{Needs, WaitGraph};
+use super::group::Failure;
+use super::process::{Body, Parking, Process};
+use super::survey::{Awaited, Survey, Want};
 use super::waiting::Blocked;
 use super::{Ending, Run};
-use crate::machine::{Trace, Wait};
-use crate::stream::{Blocker, Reader, Stream, Writer};
+use crate::machine::{Thrown, Trace, Wait};
+use crate::store::pack_term;
+use crate::stream::Stream;
+use crate::term::Term;
 
 /// A buffer of this many cells or elements is taken to have an endless writer, so other bounds give way first. If its
 /// growing cannot free its own readers, it grows no more.
@@ -33,17 +35,6 @@ pub(crate) struct Stuck {
     pub holders: Vec<usize>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub(crate) enum Awaited {
-    Element,
-    Room,
-    Demand,
-    /// The sides of its `/`, or its `$bag`'s search.
-    Sides,
-    /// The branches to its left.
-    Turn,
-}
-
 /// When the next look is due.
 #[derive(Default)]
 pub(super) struct Pace {
@@ -54,15 +45,16 @@ pub(super) struct Pace {
     parked: FxHashMap<usize, u32>,
 }
 
-/// Called by the last process to stop being active.
+/// Called after a slice that leaves no process able to go on.
 #[cold]
 pub(super) fn look_into(run: &Arc<Run>) {
-    let has_outside = run.activity.outside.load(SeqCst) > 0;
-    if has_outside && run.activity.bounded.load(SeqCst) == 0 {
+    let activity = &run.activity;
+    let has_outside = activity.has_parked(Parking::Outside) || activity.has_parked(Parking::Timed);
+    if has_outside && !activity.has_parked(Parking::Bounded) {
         return;
     }
     let mut pace = run.inquiry.lock();
-    let Some(stillness) = run.activity.stillness().filter(|_| run.ending().is_none()) else { return };
+    let Some(stillness) = activity.ready.stillness().filter(|_| run.ending().is_none()) else { return };
     let started = Instant::now();
     if let Some(due) = pace.not_before.filter(|&due| started < due) {
         if !std::mem::replace(&mut pace.is_scheduled, true) {
@@ -73,15 +65,18 @@ pub(super) fn look_into(run: &Arc<Run>) {
     let processes = run.processes();
     let Some(mut survey) = Survey::take(&processes) else { return };
     survey.link();
-    if run.activity.stillness() != Some(stillness) {
+    if activity.ready.stillness() != Some(stillness) {
         return;
     }
     let acted = survey.act(run);
     pace.not_before = (!acted && processes.len() > FEW_PROCESSES).then(|| started + 10 * started.elapsed());
 }
 
-/// Called between the slices of a run in which some process waits because of a bound.
+/// Called after any other slice.
 pub(super) fn look_while_busy(run: &Arc<Run>) {
+    if !run.activity.has_parked(Parking::Bounded) {
+        return;
+    }
     let Some(mut pace) = run.inquiry.try_lock() else { return };
     let started = Instant::now();
     if started < *pace.next_while_busy.get_or_insert(started + BUSY_PERIOD) {
@@ -115,164 +110,7 @@ fn look_later(run: &Arc<Run>, due: Instant) {
     });
 }
 
-/// One thing that a process waits for.
-enum Want {
-    Outside,
-    Stream(Awaited, Arc<Stream>),
-    /// The group with this address.
-    Sides(usize),
-    /// The branches of a search, at this address, in these lanes.
-    Turn(usize, Vec<u32>),
-}
-
-/// The parked processes, which are the first nodes of the graph, and what they hold and want.
-#[derive(Default)]
-struct Survey<'a> {
-    processes: &'a [Arc<Process>],
-    /// Whether the run has other processes, which count as the outside.
-    is_partial: bool,
-    graph: WaitGraph,
-    wants: Vec<Vec<Want>>,
-    /// By stream: a node that any holder of its entrance frees.
-    writers: FxHashMap<usize, usize>,
-    /// By stream and place.
-    readers: FxHashMap<(usize, usize), usize>,
-    /// By group: a node that needs all its branches.
-    groups: FxHashMap<usize, usize>,
-    /// By search and lane.
-    lanes: FxHashMap<(usize, u32), usize>,
-    /// The processes that are not branches.
-    services: FxHashSet<usize>,
-}
-
-impl<'a> Survey<'a> {
-    /// `None` if a process turns out to be active.
-    fn take(processes: &'a [Arc<Process>]) -> Option<Survey<'a>> {
-        let mut survey = Survey { processes, ..Survey::default() };
-        processes.iter().for_each(|_| _ = survey.graph.add(Needs::Any));
-        for (node, process) in processes.iter().enumerate() {
-            let body = process.body.try_lock().filter(|_| process.is_parked())?;
-            let wants = match body.as_ref()? {
-                Body::Branch(branch) => survey.branch(node, branch),
-                Body::Source(source) => {
-                    survey.services.insert(node);
-                    survey.writer(node, &source.writer);
-                    let room = source.writer.stream().map(|stream| Want::Stream(Awaited::Room, stream.clone()));
-                    vec![room.filter(|_| !source.is_waiting_for_host()).unwrap_or(Want::Outside)]
-                }
-                Body::Port(port) => {
-                    survey.services.insert(node);
-                    survey.reader(node, &port.reader);
-                    let element = port.reader.seat().map(|(stream, _)| Want::Stream(Awaited::Element, stream.clone()));
-                    vec![element.filter(|_| !port.is_blocked).unwrap_or(Want::Outside)]
-                }
-            };
-            survey.wants.push(wants);
-        }
-        Some(survey)
-    }
-
-    fn reader(&mut self, node: usize, reader: &Reader) {
-        self.readers.extend(reader.seat().map(|(stream, place)| ((stream.id(), place), node)));
-    }
-
-    fn writer(&mut self, node: usize, writer: &Writer) {
-        if let Some(stream) = writer.stream() {
-            let holders = *self.writers.entry(stream.id()).or_insert_with(|| self.graph.add(Needs::Any));
-            self.graph.link(holders, node);
-        }
-        writer.start.iter().for_each(|start| self.reader(node, start));
-    }
-
-    fn branch(&mut self, node: usize, branch: &Branch) -> Vec<Want> {
-        let (ends, search) = (&branch.machine.ends, Arc::as_ptr(&branch.search).addr());
-        ends.exits.iter().for_each(|exit| self.reader(node, &exit.reader));
-        ends.entrances.iter().for_each(|entrance| self.writer(node, &entrance.writer));
-        let group =
-            *self.groups.entry(Arc::as_ptr(&branch.search.group).addr()).or_insert_with(|| self.graph.add(Needs::All));
-        self.graph.link(group, node);
-        self.lanes.insert((search, branch.lane), node);
-
-        let turn =
-            || Want::Turn(search, branch.search.lanes().into_iter().take_while(|&lane| lane != branch.lane).collect());
-        let on_stream = |awaited, stream: Option<&Arc<Stream>>| {
-            stream.map_or(Want::Outside, |it| Want::Stream(awaited, it.clone()))
-        };
-        let want = |wait: &Wait| match *wait {
-            Wait::Element { exit, deadline: None, .. } => {
-                on_stream(Awaited::Element, ends.exits[exit].reader.seat().map(|it| it.0))
-            }
-            Wait::Room { entrance } => on_stream(Awaited::Room, ends.entrances[entrance].writer.stream()),
-            Wait::Demand { entrance } => on_stream(Awaited::Demand, ends.entrances[entrance].writer.stream()),
-            Wait::Turn => turn(),
-            _ => Want::Outside,
-        };
-        let mut wants = match &branch.blocked {
-            Some(Blocked::On(Wait::Any(waits), _)) => waits.iter().map(want).collect(),
-            Some(Blocked::On(wait, _)) => vec![want(wait)],
-            Some(Blocked::Join(join)) => vec![Want::Sides(Arc::as_ptr(&join.group).addr())],
-            Some(Blocked::Order) => vec![turn()],
-            Some(Blocked::Outbox) | None => vec![Want::Outside],
-        };
-        wants.extend(branch.splitting.timer.as_ref().map(|_| Want::Outside));
-        wants
-    }
-
-    fn link(&mut self) {
-        let outside = self.graph.add(Needs::Nothing);
-        let unseen = self.unseen(outside);
-        let wants = std::mem::take(&mut self.wants);
-        for (node, want) in
-            wants.iter().enumerate().flat_map(|(node, wants)| wants.iter().map(move |want| (node, want)))
-        {
-            let awaited = match want {
-                Want::Outside => Some(outside),
-                Want::Sides(group) => self.groups.get(group).copied().or(unseen),
-                Want::Stream(Awaited::Element, stream) if self.has_unseen_writer(stream) => Some(outside),
-                Want::Stream(Awaited::Element, stream) => self.writers.get(&stream.id()).copied(),
-                Want::Stream(awaited, stream) => Some(self.readers_of(stream, *awaited == Awaited::Demand, outside)),
-                Want::Turn(search, lanes) => {
-                    let left = self.graph.add(Needs::All);
-                    let branches =
-                        lanes.iter().filter_map(|&lane| self.lanes.get(&(*search, lane)).copied().or(unseen));
-                    branches.for_each(|branch| self.graph.link(left, branch));
-                    Some(left)
-                }
-            };
-            awaited.into_iter().for_each(|awaited| self.graph.link(node, awaited));
-        }
-        self.wants = wants;
-    }
-
-    /// The node for a process that the survey has not met.
-    fn unseen(&self, outside: usize) -> Option<usize> {
-        self.is_partial.then_some(outside)
-    }
-
-    fn has_unseen_writer(&self, stream: &Stream) -> bool {
-        let seen = || self.writers.get(&stream.id()).map_or(0, |&holders| self.graph.awaited(holders).len());
-        self.is_partial && seen() < stream.holders_of_entrance()
-    }
-
-    /// A node that needs any reader of the stream, or else all those that are a full buffer behind.
-    fn readers_of(&mut self, stream: &Arc<Stream>, any: bool, outside: usize) -> usize {
-        let node = self.graph.add(if any { Needs::Any } else { Needs::All });
-        let mut streams = vec![(stream.clone(), any)];
-        while let Some((stream, all)) = streams.pop() {
-            for blocker in stream.blockers(all) {
-                match blocker {
-                    Blocker::Host => self.graph.link(node, outside),
-                    Blocker::Behind(earlier) => streams.push((earlier, true)),
-                    Blocker::Place(place) => {
-                        let reader = self.readers.get(&(stream.id(), place)).copied().or(self.unseen(outside));
-                        reader.into_iter().for_each(|reader| self.graph.link(node, reader));
-                    }
-                }
-            }
-        }
-        node
-    }
-
+impl Survey<'_> {
     /// Runs `act` on those of `nodes` that are branches, and wakes each for which it returns true.
     fn each_branch(&self, nodes: &[usize], mut act: impl FnMut(usize, &mut Branch) -> bool) -> bool {
         nodes.iter().fold(false, |any, &node| {
@@ -303,7 +141,7 @@ impl<'a> Survey<'a> {
     }
 
     /// Tries the remedies from the most harmless on. Returns whether it did anything.
-    fn act(&self, run: &Run) -> bool {
+    fn act(&mut self, run: &Run) -> bool {
         let is_stuck = self.graph.stuck();
         let is_knotted = self.graph.knotted(&is_stuck);
         let all = 0..self.processes.len();
@@ -319,7 +157,9 @@ impl<'a> Survey<'a> {
             || self.let_one_close(&knotted)
             || grow(&self.full_streams(&knotted), u64::MAX)
             || is_hopeless && grow(&self.full_streams(&stuck), LARGE_BUFFER)
-            || is_hopeless && self.let_one_close(&stuck);
+            || is_hopeless && self.let_one_close(&stuck)
+            || self.free_cleanup_goals(&is_stuck)
+            || self.grow_behind_timed_reads();
         if !acted && is_hopeless {
             run.end(Ending::Deadlock(self.report(&stuck)));
         }
@@ -338,10 +178,10 @@ impl<'a> Survey<'a> {
                 && !matches!(branch.blocked, Some(Blocked::Order))
                 && !seen.contains(&Arc::as_ptr(search).addr())
                 && branch.machine.can_split()
-                && (!self.is_partial || search.lanes().iter().all(is_seen));
+                && (!self.is_partial || search.lanes.ids().iter().all(is_seen));
             if widens {
                 seen.insert(Arc::as_ptr(search).addr());
-                search.widen();
+                search.lanes.widen();
             }
             widens
         })
@@ -363,6 +203,44 @@ impl<'a> Survey<'a> {
             })
     }
 
+    /// Ends the waits of cancelled branches that nothing else can end. A stream whose writers are cancelled never
+    /// closes, so a read of it raises an error (P3).
+    fn free_cleanup_goals(&self, is_stuck: &[bool]) -> bool {
+        let stuck: Vec<usize> = self.cleaning_up.iter().copied().filter(|&node| is_stuck[node]).collect();
+        let cut_short = |_, branch: &mut Branch| {
+            let (error, mut ball) = (Term::compound("error", [Term::atom("cancelled"), Term::var()]), Vec::new());
+            pack_term(error.as_ref(), &branch.machine.world.symbols, &mut ball);
+            let thrown = Box::new(Thrown { ball: ball.into(), traces: Vec::new() });
+            branch.was_cut_short = true;
+            if let Some(Blocked::Join(join)) = &branch.blocked {
+                join.group.stop_with(Some(Failure::Threw(thrown)));
+            } else {
+                branch.blocked = None;
+                branch.machine.rethrow(thrown);
+            }
+            true
+        };
+        // One at a time, for that one may go on to give the others what they wait for.
+        let waits_for_other = |node: &usize| self.holders(*node).any(|it| it != *node && stuck.contains(&it));
+        let first = stuck.iter().take(FEW_PROCESSES).find(|node| !waits_for_other(node)).or(stuck.first());
+        let chosen = if stuck.len() > FEW_PROCESSES { &stuck[..] } else { first.map_or(&[][..], std::slice::from_ref) };
+        grow(&self.full_streams(&stuck), LARGE_BUFFER) || self.each_branch(chosen, cut_short)
+    }
+
+    /// Grows the buffers that keep a timed read from ever getting an element. Its deadline rules out a deadlock.
+    fn grow_behind_timed_reads(&mut self) -> bool {
+        let Some(deadlines) = self.deadlines else { return false };
+        self.graph.cut_off(deadlines);
+        let is_knotted = self.graph.knotted(&self.graph.stuck());
+        let knotted: Vec<usize> = (0..self.processes.len()).filter(|&node| is_knotted[node]).collect();
+        grow(&self.full_streams(&knotted), LARGE_BUFFER)
+    }
+
+    /// The processes that could end a process's first wait.
+    fn holders(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.graph.awaited(node).iter().take(1).flat_map(|&between| self.graph.awaited(between)).copied()
+    }
+
     fn report(&self, stuck: &[usize]) -> Vec<Stuck> {
         let branches: Vec<usize> = stuck.iter().copied().filter(|node| !self.services.contains(node)).collect();
         let mut report = Vec::new();
@@ -372,8 +250,7 @@ impl<'a> Survey<'a> {
                 Some(Want::Turn(..)) => Awaited::Turn,
                 _ => Awaited::Sides,
             };
-            let others = self.graph.awaited(node).iter().take(1).flat_map(|&between| self.graph.awaited(between));
-            let holders = others.filter_map(|other| branches.binary_search(other).ok()).take(8).collect();
+            let holders = self.holders(node).filter_map(|other| branches.binary_search(&other).ok()).take(8).collect();
             report.push(Stuck { trace: branch.machine.trace(), awaited, holders });
             false
         });

@@ -32,6 +32,11 @@ impl WaitGraph {
         &self.waits_for[waiter]
     }
 
+    /// Makes a node that waited for the outside wait for ever.
+    pub fn cut_off(&mut self, node: usize) {
+        self.needs[node] = Needs::Any;
+    }
+
     /// For each node, whether its wait does not lead to the outside.
     pub fn stuck(&self) -> Vec<bool> {
         let mut missing: Vec<usize> = (self.needs.iter().zip(&self.waits_for))

@@ -51,12 +51,14 @@ impl Branch {
             return None;
         };
         self.account_if_changed(run);
+        // Only a clean-up goal waits in a search that is stopped, and its wait may have to be cut short.
+        let parking = if parking == Parking::Inside && self.search.is_stopped() { Parking::Bounded } else { parking };
         if matches!(self.blocked, Some(Blocked::Outbox | Blocked::Order)) || !self.machine.has_choices() {
             return Some(parking);
         }
         // A branch that waits holds up none of its alternatives (O1).
         Some(match (parking, self.share_while_waiting(run, waker)) {
-            (Parking::Outside, _) | (_, Parking::Inside) => parking,
+            (Parking::Outside | Parking::Timed, _) | (_, Parking::Inside) => parking,
             (_, alternatives) => alternatives,
         })
     }
@@ -89,7 +91,7 @@ fn look_at(wait: &mut Wait, timer: &mut Timer, machine: &mut Machine, waker: &Wa
             }
             match deadline {
                 None => Some(Parking::Inside),
-                Some(deadline) if is_before(deadline, timer, waker) => Some(Parking::Outside),
+                Some(deadline) if is_before(deadline, timer, waker) => Some(Parking::Timed),
                 Some(_) => {
                     reader.stop_waiting(waker);
                     None

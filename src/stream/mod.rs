@@ -5,13 +5,17 @@
 //! when the last position has left it. Nothing here blocks: whoever must wait leaves a [`std::task::Waker`].
 
 mod chain;
+mod direct;
 mod outbox;
+mod position;
 mod reader;
 mod shared;
+pub(crate) mod sync;
 mod waiters;
 mod writer;
 
 pub(crate) use outbox::{Outbox, Output};
-pub(crate) use reader::{Position, Reader, Supply};
-pub(crate) use shared::{Blocker, Sizes, State, Stream};
+pub(crate) use position::Position;
+pub(crate) use reader::{Reader, Supply};
+pub(crate) use shared::{Holder, Sizes, State, Stream};
 pub(crate) use writer::{Admission, Writer};

@@ -1,88 +1,14 @@
 //! An exit: a hold on a stream, and a position in it.
 
-use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::task::Waker;
 
-use super::Stream;
 use super::chain::{Amount, Batch, Next};
-use crate::store::{Cell, packet_len, packets};
-
-/// Where an exit stands. Keeps all that follows it in memory.
-#[derive(Clone, Default)]
-pub(crate) struct Position {
-    batch: Option<Arc<Batch>>,
-    /// The part of the batch that is still to be read.
-    rest: Window,
-    /// The cells that come before the batch's end.
-    end: u64,
-    /// How many `$concat` links came before it.
-    links: u32,
-}
-
-impl Position {
-    /// False for the default position, which keeps nothing in memory.
-    pub fn is_somewhere(&self) -> bool {
-        self.batch.is_some()
-    }
-
-    /// How many elements come before it. Past a `$concat`, that is all that its first stream had, or more.
-    pub fn elements(&self) -> u64 {
-        match &self.batch {
-            Some(_) if self.links > 0 => u64::MAX,
-            Some(batch) => {
-                batch.reached.elements.saturating_sub(1)
-                    + packets(&batch.cells[..batch.cells.len() - self.rest().len()]).count() as u64
-            }
-            None => 0,
-        }
-    }
-
-    /// The element just before it, unless it has since moved to another batch.
-    pub fn last_element(&self) -> Option<&[Cell]> {
-        let cells = &self.batch.as_ref()?.cells;
-        packets(&cells[..cells.len() - self.rest().len()]).last()
-    }
-
-    /// Orders the positions of one exit and its copies.
-    pub fn ordinal(&self) -> u64 {
-        self.end - self.rest().len() as u64
-    }
-
-    /// The start of a batch that comes after `ordinal` cells.
-    fn at_start(batch: Arc<Batch>, ordinal: u64, links: u32) -> Position {
-        let (rest, end) = (Window(NonNull::from(&batch.cells[..])), ordinal + batch.cells.len() as u64);
-        Position { batch: Some(batch), rest, end, links }
-    }
-
-    #[inline(always)]
-    fn rest(&self) -> &[Cell] {
-        // SAFETY: the window is empty or lies in `batch`, which this position keeps alive. Its cells change
-        // only through this position, when no other has the batch.
-        unsafe { self.rest.0.as_ref() }
-    }
-
-    /// Gives up the batch.
-    pub(super) fn into_batch(self) -> Option<Arc<Batch>> {
-        self.batch
-    }
-}
-
-/// Saves each extraction three dependent loads.
-#[derive(Clone, Copy)]
-struct Window(NonNull<[Cell]>);
-
-// SAFETY: it is a shared reference to cells, in all but its lifetime.
-unsafe impl Send for Window {}
-// SAFETY: as above.
-unsafe impl Sync for Window {}
-
-impl Default for Window {
-    fn default() -> Window {
-        Window(NonNull::from(&[][..]))
-    }
-}
+use super::direct::Parcel;
+use super::shared::Locked;
+use super::{Position, Stream};
+use crate::store::{Cell, packet_len};
 
 /// What stands at a position.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -99,17 +25,48 @@ struct Seat {
     progress: Amount,
     links: u32,
     host: bool,
+    talk: Talk,
+    /// The parcel that last came the direct way, for the next request.
+    spare: Option<Box<Parcel>>,
+}
+
+/// How a reader's last elements came.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Talk {
+    InBatches,
+    /// They were few, and no one else could see them.
+    InDialogue,
+    /// It has opened the [direct way](super::direct), and not yet found it shut.
+    Direct,
 }
 
 impl Seat {
+    fn new(stream: Arc<Stream>, place: usize) -> Seat {
+        Seat { stream, place, progress: Amount::default(), links: 0, host: false, talk: Talk::InBatches, spare: None }
+    }
+
     fn duplicate(&self, host: bool) -> Seat {
-        Seat { stream: self.stream.clone(), place: self.stream.lock().add_place(self.progress, host), host, ..*self }
+        let mut seat = Seat::new(self.stream.clone(), self.stream.lock().add_place(self.progress, host));
+        (seat.progress, seat.links, seat.host) = (self.progress, self.links, host);
+        seat
+    }
+
+    /// Whether nothing has been delivered that comes after `batch`.
+    ///
+    /// Elements move from the direct way to the open batch to the chain, so it looks in that order. Otherwise they
+    /// could slip past it, and a reader that had been told of an element would find none.
+    #[inline(always)]
+    fn has_nothing_after(&self, batch: &Batch) -> bool {
+        match self.talk {
+            Talk::Direct => self.stream.direct.is_quiet(),
+            _ => !self.stream.unsealed.load(Ordering::Acquire) && batch.next.get().is_none(),
+        }
     }
 
     fn set_idle(&self, idle: bool) {
         let mut locked = self.stream.lock();
         if let Some(place) = &mut locked.inner.places[self.place] {
-            place.idle = idle;
+            (place.idle, place.ahead) = (idle, 0);
         }
         locked.wake_writers_if_room();
     }
@@ -143,8 +100,8 @@ impl Clone for Reader {
 impl Reader {
     pub(super) fn new(stream: Arc<Stream>, place: usize, start: Arc<Batch>) -> Reader {
         Reader {
-            position: Position::at_start(start, 0, 0),
-            seat: Some(Seat { stream, place, progress: Amount::default(), links: 0, host: false }),
+            position: Position::first(start),
+            seat: Some(Seat::new(stream, place)),
             origin: None,
             woke_writer: false,
         }
@@ -160,6 +117,13 @@ impl Reader {
         self.origin.as_ref().or(self.seat().map(|(stream, _)| stream))
     }
 
+    /// Whether its last elements came the direct way.
+    #[cfg(test)]
+    #[allow(dead_code, reason = "only the model checks ask")]
+    pub fn is_direct(&self) -> bool {
+        self.seat.as_ref().is_some_and(|seat| seat.talk == Talk::Direct && seat.spare.is_some())
+    }
+
     /// The rest of the current batch. If that is empty, call [`Reader::supply`].
     #[inline(always)]
     pub fn rest(&self) -> &[Cell] {
@@ -169,7 +133,7 @@ impl Reader {
     /// Steps over the first `cells` of [`Reader::rest`].
     #[inline(always)]
     pub fn consume(&mut self, cells: usize) {
-        self.position.rest = Window(NonNull::from(&self.rest()[cells..]));
+        self.position.consume(cells);
     }
 
     /// Steps over one element, if there is one.
@@ -216,28 +180,42 @@ impl Reader {
     #[inline(always)]
     pub fn is_dry(&self) -> bool {
         let (Some(batch), Some(seat)) = (&self.position.batch, &self.seat) else { return false };
-        self.rest().is_empty() && batch.next.get().is_none() && !seat.stream.unsealed.load(Ordering::Acquire)
+        self.rest().is_empty() && seat.has_nothing_after(batch)
     }
 
     #[inline(never)]
     fn next_batch(&mut self) -> Supply {
-        loop {
-            let position = &mut self.position;
-            if !position.rest().is_empty() {
+        if let (Some(batch), Some(seat @ Seat { talk: Talk::Direct, .. })) = (&self.position.batch, &mut self.seat) {
+            if batch.is_private()
+                && let Some(mut parcel) = seat.stream.direct.take()
+            {
+                // SAFETY: the way was still open after the batch was found private, so it was the last then.
+                unsafe { self.position.refill(&mut parcel.contents) };
+                seat.spare = Some(parcel);
                 return Supply::Element;
             }
-            let ordinal = position.ordinal();
-            let (Some(batch), Some(seat)) = (&mut position.batch, &mut self.seat) else { return Supply::End };
+            drop(seat.stream.lock());
+            seat.talk = Talk::InDialogue;
+        }
+        self.follow_chain()
+    }
+
+    #[inline(never)]
+    fn follow_chain(&mut self) -> Supply {
+        let position = &mut self.position;
+        while position.rest().is_empty() {
+            let (Some(batch), Some(seat)) = (&position.batch, &mut self.seat) else { return Supply::End };
             match batch.next.get() {
-                None if !seat.stream.unsealed.load(Ordering::Acquire) => return Supply::NotYet,
+                None if seat.has_nothing_after(batch) => return Supply::NotYet,
                 None => {
                     let mut locked = seat.stream.lock();
-                    if locked.refill(batch) {
-                        seat.progress = batch.reached;
-                        position.rest = Window(NonNull::from(&batch.cells[..]));
-                        position.end += batch.cells.len() as u64;
+                    if let Some((mut contents, reached)) = locked.take_for_refill(batch) {
+                        // SAFETY: it has just been found private and last, under the lock.
+                        unsafe { position.refill(&mut contents) };
+                        locked.inner.open = contents.cells;
+                        (seat.progress, seat.talk) = (reached, Talk::InDialogue);
                         self.woke_writer |= publish(&mut locked, seat);
-                        return Supply::Element;
+                        break;
                     }
                     if batch.next.get().is_none() {
                         locked.seal();
@@ -254,23 +232,23 @@ impl Reader {
                         seat.progress = next.reached;
                         self.woke_writer |= publish(&mut seat.stream.lock(), seat);
                     }
-                    *position = Position::at_start(next.clone(), ordinal, position.links);
+                    seat.talk = Talk::InBatches;
+                    position.enter(next.clone());
                 }
                 Some(Next::Link(link)) => {
-                    let links = position.links + 1;
                     if let Some(target) = &link.seat
                         && position.links == seat.links
                     {
                         self.origin.get_or_insert_with(|| seat.stream.clone());
                         *seat = target.duplicate(seat.host);
-                        seat.links = links + (target.links - link.position.links);
+                        seat.links = position.links + 1 + (target.links - link.position.links);
                         target.set_idle(true);
                     }
-                    let end = ordinal + link.position.rest().len() as u64;
-                    *position = Position { end, links, ..link.position.clone() };
+                    *position = position.across_link(&link.position);
                 }
             }
         }
+        Supply::Element
     }
 
     /// Why nothing will ever come, if [`Reader::supply`] said that nothing has yet and the host's input failed here.
@@ -291,20 +269,40 @@ impl Reader {
     }
 
     /// Asks to be woken when there is more than now. Returns false instead if there already is.
+    #[inline]
     pub fn wait(&mut self, waker: &Waker) -> bool {
         if self.supply() != Supply::NotYet {
             return false;
         }
+        if let Some(seat @ Seat { talk: Talk::Direct, .. }) = &mut self.seat
+            && let Some(mut request) = seat.spare.take()
+        {
+            request.waker = Some(waker.clone());
+            if seat.stream.direct.ask(request) {
+                return true;
+            }
+        }
+        self.wait_under_lock(waker)
+    }
+
+    #[inline(never)]
+    fn wait_under_lock(&mut self, waker: &Waker) -> bool {
         let (Some(batch), Some(seat)) = (&self.position.batch, &mut self.seat) else { return false };
         let mut locked = seat.stream.lock();
+        if seat.talk == Talk::Direct {
+            seat.talk = Talk::InDialogue;
+        }
         if batch.next.get().is_some() || !locked.inner.open.is_empty() {
             return false;
         }
-        locked.inner.waiting_readers.enlist(waker);
         seat.progress = locked.inner.sealed();
         publish(&mut locked, seat);
-        if locked.inner.demanded {
-            locked.wake_writers();
+        if seat.talk == Talk::InDialogue && locked.allows_direct() && batch.is_private() {
+            seat.stream.direct.open(Box::new(Parcel { waker: Some(waker.clone()), ..Parcel::default() }));
+            seat.talk = Talk::Direct;
+        } else {
+            locked.inner.waiting_readers.enlist(waker);
+            locked.answer_demand();
         }
         true
     }
@@ -323,13 +321,16 @@ impl Reader {
         }
     }
 
-    /// Notes that the readers of `stream` will come to this position.
-    pub(super) fn stand_behind(&self, stream: &Arc<Stream>) {
-        if let Some(seat) = &self.seat
-            && let Some(place) = &mut seat.stream.lock().inner.places[seat.place]
-        {
-            place.behind = Some(Arc::downgrade(stream));
+    /// Notes that the holder has been cancelled, and will read no more although it still holds the exit (P3).
+    pub fn retire(&self) {
+        if let Some(seat) = &self.seat {
+            seat.stream.lock().inner.places[seat.place].iter_mut().for_each(|place| place.retired = true);
         }
+    }
+
+    /// Wakes a writer that waits for demand, for a reader that looks for an element and does not wait.
+    pub fn knock(&self) {
+        self.seat.iter().for_each(|seat| seat.stream.lock().answer_demand());
     }
 
     /// Moves on to a position that a copy of this exit has reached.
@@ -353,7 +354,7 @@ impl Reader {
 
 /// Tells the stream how far a reader has come. Returns whether that woke a writer.
 #[inline(always)]
-fn publish(locked: &mut super::shared::Locked, seat: &Seat) -> bool {
+fn publish(locked: &mut Locked, seat: &Seat) -> bool {
     if let Some(place) = &mut locked.inner.places[seat.place] {
         place.progress = seat.progress;
     }

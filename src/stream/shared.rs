@@ -1,13 +1,14 @@
 //! What the holders of a stream's ends share: the end of the chain, who holds what, and who waits.
 
 use std::mem::{self, ManuallyDrop};
-use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 
-use parking_lot::{Mutex, MutexGuard};
 use smallvec::SmallVec;
 
-use super::chain::{Amount, Batch, Next};
+use super::chain::{Amount, Batch, Contents, Next};
+use super::direct::{Direct, Parcel};
+use super::sync::{AtomicBool, AtomicU8, Mutex, MutexGuard};
 use super::waiters::Waiters;
 use super::{Outbox, Reader, Writer};
 use crate::store::{Budget, Cell, Charge};
@@ -18,6 +19,8 @@ const CHARGE_BYTES: usize = 4096;
 pub(super) const SMALL_BATCH: usize = 16;
 /// Up to this `$buffer` size each element is a batch, so that the writer sees every step of its readers.
 const EXACT_BUFFER: u64 = 64;
+/// About the cells that a stream takes while it waits in a row of joined ones.
+const LINK_CELLS: u64 = 128;
 
 /// How much a stream holds, in cells, unless `$buffer` says otherwise.
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +46,7 @@ pub(crate) struct Stream {
     /// Whether a sole writer can fill a batch without asking: there is room, and no reason to insert directly.
     pub(super) batching: AtomicBool,
     pub(super) batch_cells: u32,
+    pub(super) direct: Direct,
     /// The address of the code that opened the stream, for diagnostics.
     pub site: usize,
     /// Where elements go instead, for a host's end that is ordered with the run's other output.
@@ -63,6 +67,10 @@ pub(super) struct Place {
     /// An idle holder is not reading. It sets the pace only when all are idle.
     pub idle: bool,
     pub host: bool,
+    /// It has been cancelled.
+    pub retired: bool,
+    /// For the holder that `$concat` leaves: the cells that its readers had to get through first, until one has.
+    pub ahead: u32,
     /// For the holder that `$concat` leaves: the stream whose readers will come.
     pub behind: Option<Weak<Stream>>,
 }
@@ -78,6 +86,8 @@ pub(super) struct Inner {
     pub entrances: u32,
     /// Those holders of the entrance that are not waiting for their sides.
     pub writers: u32,
+    /// Those that have been cancelled.
+    pub retired: u32,
     exits: u32,
     pub places: SmallVec<[Option<Place>; 2]>,
     pub waiting_readers: Waiters,
@@ -91,11 +101,13 @@ pub(super) struct Inner {
     uncharged: usize,
 }
 
-/// A reader that keeps a writer waiting.
-pub(crate) enum Blocker {
+/// Who holds an exit.
+pub(crate) enum Holder {
     Place(usize),
     Host,
-    /// All the readers of this stream, which has been joined to the full one.
+    /// One that has been cancelled.
+    Retired,
+    /// All the readers of this stream, which has been joined to that of the exit.
     Behind(Arc<Stream>),
 }
 
@@ -133,11 +145,13 @@ impl Drop for Afterwards {
 impl Drop for Locked<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        let inner = &*self.inner;
-        let plain = matches!(inner.capacity, Capacity::Cells(_)) && self.stream.port.is_none();
-        let batching = plain && inner.writers == 1 && self.stream.state() == State::Open && !inner.is_full();
-        self.stream.batching.store(batching, Ordering::Release);
-        self.stream.unsealed.store(!inner.open.is_empty(), Ordering::Release);
+        let publish = |flag: &AtomicBool, value| {
+            if flag.load(Ordering::Relaxed) != value {
+                flag.store(value, Ordering::Release);
+            }
+        };
+        publish(&self.stream.batching, self.allows_batches());
+        publish(&self.stream.unsealed, !self.inner.open.is_empty());
     }
 }
 
@@ -171,6 +185,7 @@ impl Stream {
             unsealed: AtomicBool::new(false),
             batching: AtomicBool::new(read && port.is_none()),
             batch_cells: sizes.batch,
+            direct: Direct::new(),
             site,
             port,
             inner: Mutex::new(Inner {
@@ -182,6 +197,7 @@ impl Stream {
                 capacity: Capacity::Cells(sizes.buffer.into()),
                 entrances: 1,
                 writers: 1,
+                retired: 0,
                 exits: read.into(),
                 places: smallvec::smallvec![place],
                 waiting_readers: Waiters::default(),
@@ -214,7 +230,11 @@ impl Stream {
 
     #[inline(always)]
     pub(super) fn lock(&self) -> Locked<'_> {
-        Locked { stream: self, inner: self.inner.lock(), after: Afterwards::default() }
+        let mut locked = Locked { stream: self, inner: self.inner.lock(), after: Afterwards::default() };
+        if let Some(parcel) = self.direct.shut() {
+            locked.take_in(*parcel);
+        }
+        locked
     }
 
     /// A reader at the first element, unless that is gone.
@@ -267,31 +287,54 @@ impl Stream {
         self.inner.lock().behind()
     }
 
+    /// Those that have not been cancelled.
     pub fn holders_of_entrance(&self) -> usize {
-        self.inner.lock().entrances as usize
+        let inner = self.inner.lock();
+        (inner.entrances - inner.retired) as usize
+    }
+
+    /// Notes that the readers of this stream will go on from `place` in `next`. What they have yet to read here counts
+    /// against the buffer there, or a writer could get any distance ahead by joining streams.
+    pub(super) fn lead_into(self: &Arc<Self>, next: &Stream, place: usize) {
+        let inner = self.inner.lock();
+        let (ahead, size) = match inner.capacity {
+            Capacity::Cells(size) => (inner.behind() + LINK_CELLS, size),
+            Capacity::Elements(_) => (0, 0),
+        };
+        drop(inner);
+        let mut next = next.lock();
+        if let Capacity::Cells(own) = &mut next.inner.capacity {
+            *own = size.max(*own);
+        }
+        if let Some(place) = &mut next.inner.places[place] {
+            (place.behind, place.ahead) = (Some(Arc::downgrade(self)), ahead.try_into().unwrap_or(u32::MAX));
+        }
     }
 
     pub fn has_waiting_reader(&self) -> bool {
-        !self.inner.lock().waiting_readers.is_empty()
+        !self.lock().inner.waiting_readers.is_empty()
     }
 
-    /// The readers that are a full buffer behind, or all of them.
-    pub fn blockers(&self, all: bool) -> Vec<Blocker> {
+    /// The readers that are a full buffer behind, or all that set the pace.
+    pub fn blockers(&self, all: bool) -> Vec<Holder> {
         let inner = self.inner.lock();
         let only_idle = inner.places.iter().flatten().all(|place| place.idle);
-        let blocks = |place: &Place| (only_idle || !place.idle) && (all || inner.lag(place) >= inner.size());
-        let places = inner.places.iter().enumerate().filter_map(|(index, place)| Some((index, place.as_ref()?)));
-        places
-            .filter(|(_, place)| blocks(place))
-            .map(|(index, place)| {
-                let own = if place.host { Blocker::Host } else { Blocker::Place(index) };
-                place.behind.as_ref().and_then(Weak::upgrade).map_or(own, Blocker::Behind)
-            })
-            .collect()
+        inner.holders(|place| (only_idle || !place.idle) && (all || inner.lag(place) >= inner.size()))
     }
 }
 
 impl Inner {
+    fn holders(&self, is_wanted: impl Fn(&Place) -> bool) -> Vec<Holder> {
+        let holder = |index, place: &Place| match place.behind.as_ref().and_then(Weak::upgrade) {
+            Some(earlier) => Holder::Behind(earlier),
+            None if place.host => Holder::Host,
+            None if place.retired => Holder::Retired,
+            None => Holder::Place(index),
+        };
+        let places = self.places.iter().enumerate().filter_map(|(index, place)| Some((index, place.as_ref()?)));
+        places.filter(|(_, place)| is_wanted(place)).map(|(index, place)| holder(index, place)).collect()
+    }
+
     fn size(&self) -> u64 {
         let (Capacity::Cells(size) | Capacity::Elements(size)) = self.capacity;
         size
@@ -299,7 +342,7 @@ impl Inner {
 
     fn lag(&self, place: &Place) -> u64 {
         match self.capacity {
-            Capacity::Cells(_) => self.written.cells - place.progress.cells,
+            Capacity::Cells(_) => self.written.cells - place.progress.cells + u64::from(place.ahead),
             Capacity::Elements(_) => self.written.elements - place.progress.elements,
         }
     }
@@ -323,10 +366,11 @@ impl Inner {
         self.behind() >= self.size()
     }
 
-    /// Notes that all the elements are in batches. Returns how far a reader has come once it is in the last.
-    fn mark_sealed(&mut self) -> Amount {
+    /// The elements that are not in a batch, and how far a reader has come once it is at them.
+    fn take_open(&mut self) -> (Contents, Amount) {
         let before = mem::replace(&mut self.sealed, self.written);
-        Amount { elements: before.elements + 1, cells: self.written.cells }
+        let contents = Contents { cells: mem::take(&mut self.open), elements: self.written.elements - before.elements };
+        (contents, Amount { elements: before.elements + 1, cells: self.written.cells })
     }
 
     pub fn sealed(&self) -> Amount {
@@ -335,6 +379,37 @@ impl Inner {
 }
 
 impl Locked<'_> {
+    /// Whether a sole writer can fill a batch without asking.
+    #[inline(always)]
+    fn allows_batches(&self) -> bool {
+        let inner = &*self.inner;
+        let plain = matches!(inner.capacity, Capacity::Cells(_)) && self.stream.port.is_none();
+        plain && inner.writers == 1 && self.stream.state() == State::Open && !inner.is_full()
+    }
+
+    /// Whether a reader that is about to wait may open the direct way.
+    pub fn allows_direct(&self) -> bool {
+        self.allows_batches() && self.inner.waiting_readers.is_empty() && !self.inner.demanded
+    }
+
+    /// Takes what was on the direct way: a waiting reader, or elements.
+    #[cold]
+    fn take_in(&mut self, Parcel { contents, waker }: Parcel) {
+        match waker {
+            Some(waker) => self.inner.waiting_readers.enlist(&waker),
+            None => {
+                self.inner.open = contents.cells;
+                self.added(contents.elements, 0);
+            }
+        }
+    }
+
+    pub fn answer_demand(&mut self) {
+        if self.inner.demanded {
+            self.wake_writers();
+        }
+    }
+
     /// Counts the elements that were just appended to `open`, after its first `old_len` cells.
     #[inline(always)]
     pub fn added(&mut self, elements: u64, old_len: usize) {
@@ -353,34 +428,24 @@ impl Locked<'_> {
         if inner.open.is_empty() {
             return;
         }
-        let cells = mem::take(&mut inner.open);
-        inner.uncharged += cells.capacity() * size_of::<Cell>() + size_of::<Batch>();
+        let (contents, reached) = inner.take_open();
+        inner.uncharged += contents.cells.capacity() * size_of::<Cell>() + size_of::<Batch>();
         let charge =
             (inner.uncharged >= CHARGE_BYTES).then(|| Charge::new(&inner.budget, mem::take(&mut inner.uncharged)));
-        let batch = Arc::new(Batch { cells, reached: inner.mark_sealed(), next: Default::default(), _charge: charge });
+        let batch = Batch::new(contents, reached, charge);
         if let Some(tail) = inner.tail.replace(batch.clone()) {
             let _ = tail.next.set(Next::Batch(batch));
         }
     }
 
-    /// Puts the elements that are not in a batch into `tail` in place of its own, if they are few and no one else can
-    /// see it. A dialogue then allocates nothing.
+    /// The elements that are not in a batch, if they are few, and `batch` is the last, and private, and small. With
+    /// them comes how far a reader has come once it is at them.
     #[inline(always)]
-    pub fn refill(&mut self, tail: &mut Arc<Batch>) -> bool {
+    pub fn take_for_refill(&mut self, batch: &Arc<Batch>) -> Option<(Contents, Amount)> {
         let inner = &mut *self.inner;
-        let is_ours = inner.tail.as_ref().is_some_and(|own| Arc::ptr_eq(own, tail)) && Arc::strong_count(tail) == 2;
-        if !is_ours || inner.open.is_empty() || inner.open.capacity().max(tail.cells.capacity()) > SMALL_BATCH {
-            return false;
-        }
-        inner.tail = None;
-        let is_refilled = Arc::get_mut(tail).is_some_and(|batch| {
-            mem::swap(&mut batch.cells, &mut inner.open);
-            inner.open.clear();
-            batch.reached = inner.mark_sealed();
-            true
-        });
-        inner.tail = Some(tail.clone());
-        is_refilled
+        let is_ours = inner.tail.as_ref().is_some_and(|tail| Arc::ptr_eq(tail, batch)) && batch.is_private();
+        let are_small = inner.open.capacity().max(batch.contents().cells.capacity()) <= SMALL_BATCH;
+        (is_ours && are_small && !inner.open.is_empty()).then(|| inner.take_open())
     }
 
     /// Ends the chain with `last`. Returns it instead if no one will come to it.

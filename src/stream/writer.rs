@@ -10,9 +10,15 @@ use std::sync::atomic::Ordering;
 use std::task::Waker;
 
 use super::chain::Next;
+use super::direct::Parcel;
 use super::shared::SMALL_BATCH;
 use super::{Outbox, Reader, State, Stream};
 use crate::store::Cell;
+
+/// A writer's first batch is this small, and each after it at most [`GROWTH`] times the last. The first elements then
+/// go through a long pipeline without thousands behind them.
+const FIRST_BATCH: usize = 64;
+const GROWTH: usize = 16;
 
 /// What became of an element that was offered to a stream.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -36,6 +42,9 @@ pub(crate) struct Writer {
     /// The size of the largest recent batch, as a guess at the next.
     usual_len: u32,
     paused: bool,
+    retired: bool,
+    /// The request that last came the direct way, for the next elements.
+    spare: Option<Box<Parcel>>,
     stream: Option<Arc<Stream>>,
     /// Keeps the stream's start, for an entrance that `$concat` may read.
     pub start: Option<Box<Reader>>,
@@ -127,7 +136,7 @@ impl Writer {
         if self.unflushed > 0 {
             return false;
         }
-        self.limit = stream.batch_cells as usize;
+        self.limit = (GROWTH * self.usual_len as usize).max(FIRST_BATCH).min(stream.batch_cells as usize);
         // Few sizes, so that the allocator can reuse them.
         self.batch.reserve((self.usual_len as usize).next_power_of_two());
         true
@@ -169,7 +178,7 @@ impl Writer {
     #[inline]
     pub fn flush(&mut self) -> u64 {
         self.limit = 0;
-        if self.unflushed > 0 {
+        if self.unflushed > 0 && !self.deliver_directly() {
             self.deliver();
         }
         self.tally = self.tally.wrapping_add(self.unflushed);
@@ -186,6 +195,29 @@ impl Writer {
         mem::replace(&mut self.tally, self.unflushed.wrapping_neg()).wrapping_add(self.unflushed)
     }
 
+    /// Hands a small batch to a reader that has asked for it by the direct way.
+    #[inline]
+    fn deliver_directly(&mut self) -> bool {
+        let is_small = !self.batch.is_empty() && self.batch.capacity() <= SMALL_BATCH;
+        let Some(stream) = self.stream.as_ref().filter(|stream| is_small && stream.direct.is_asking()) else {
+            return false;
+        };
+        let mut parcel = self.spare.take().unwrap_or_default();
+        mem::swap(&mut parcel.contents.cells, &mut self.batch);
+        parcel.contents.elements = self.unflushed;
+        match stream.direct.fill(parcel) {
+            Ok(request) => {
+                self.spare.insert(request).waker.take().into_iter().for_each(Waker::wake);
+                true
+            }
+            Err(parcel) => {
+                self.batch = parcel.contents.cells;
+                false
+            }
+        }
+    }
+
+    #[inline(never)]
     fn deliver(&mut self) {
         let Some(stream) = &self.stream else { return };
         let mut locked = stream.lock();
@@ -222,8 +254,8 @@ impl Writer {
 
     /// Closes the stream, whose readers go on from `next`. Returns false if it was closed.
     pub fn close_onto(&mut self, next: Reader) -> bool {
-        if let Some(stream) = &self.stream {
-            next.stand_behind(stream);
+        if let (Some(stream), Some((next, place))) = (&self.stream, next.seat()) {
+            stream.lead_into(next, place);
         }
         self.end_with(Next::Link(Box::new(next)))
     }
@@ -261,6 +293,15 @@ impl Writer {
             && mem::take(&mut self.paused)
         {
             stream.lock().inner.writers += 1;
+        }
+    }
+
+    /// Notes that the holder has been cancelled, and will insert no more although it still holds the entrance (P3).
+    pub fn retire(&mut self) {
+        if let Some(stream) = &self.stream
+            && !mem::replace(&mut self.retired, true)
+        {
+            stream.lock().inner.retired += 1;
         }
     }
 
@@ -303,6 +344,11 @@ impl Writer {
         self.unflushed == 0 && self.stream.as_ref().is_some_and(|stream| stream.has_waiting_reader())
     }
 
+    /// Whether a [`Writer::wait_for_demand`] has yet to be answered.
+    pub fn awaits_demand(&self) -> bool {
+        self.stream.as_ref().is_some_and(|stream| stream.lock().inner.demanded)
+    }
+
     /// Asks to be woken when a reader waits. Returns false instead if one does, or the stream is not open.
     pub fn wait_for_demand(&self, waker: &Waker) -> bool {
         let Some(stream) = &self.stream else { return false };
@@ -323,6 +369,7 @@ impl Drop for Writer {
         let Some(stream) = &self.stream else { return };
         let mut locked = stream.lock();
         locked.inner.writers -= u32::from(!self.paused);
+        locked.inner.retired -= u32::from(self.retired);
         locked.inner.entrances -= 1;
         if locked.inner.entrances == 0 && stream.state() != State::Closed {
             locked.close(Next::End);

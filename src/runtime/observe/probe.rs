@@ -15,7 +15,7 @@ use crate::compile::{Query, Scope};
 use crate::machine::{Machine, Note, Stop, Subject, Upcoming, Wait, World};
 use crate::runtime::Run;
 use crate::runtime::branch::Branch;
-use crate::runtime::process::{Task, Turn};
+use crate::runtime::process::{Turn, Unstarted};
 use crate::runtime::slice::Slice;
 use crate::runtime::waiting::Blocked;
 use crate::stream::{Position, Stream};
@@ -73,7 +73,7 @@ impl Branch {
 
     /// Gives probes to the sides that this branch has made. If it does not wait for them, it has become the last.
     #[inline]
-    pub(in crate::runtime) fn observe_sides(&mut self, sides: &[Task]) {
+    pub(in crate::runtime) fn observe_sides(&mut self, sides: &[Unstarted]) {
         let Some(probe) = &mut self.probe else { return };
         for side in sides {
             side.with_branch(|side| side.probe = Some(probe.fork(&self.machine, &mut side.machine)));
@@ -84,11 +84,11 @@ impl Branch {
     }
 
     #[inline]
-    pub(in crate::runtime) fn observe_split(&self, task: &Task) {
+    pub(in crate::runtime) fn observe_split(&self, split: &Unstarted) {
         let Some(probe) = &self.probe else { return };
         let other = Probe::new(&probe.watch, &mut probe.watch.ledger.lock(), probe.stage, &self.machine.world);
         probe.tell(&self.machine, Action::Split, None, || format!("#{}", other.process));
-        task.with_branch(|branch| branch.probe = Some(other));
+        split.with_branch(|branch| branch.probe = Some(other));
     }
 
     #[cold]

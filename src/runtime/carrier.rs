@@ -1,0 +1,100 @@
+//! A carrier: one of the tokio tasks that run a run's processes.
+//!
+//! A run has at most one for each of the runtime's threads, however many processes it has. So the order in which
+//! processes run is the run's own business, and the host's tasks never queue behind thousands of them.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::Poll;
+use std::time::{Duration, Instant};
+
+use super::courtesy::Turnstile;
+use super::process::Process;
+use super::ready::{CarrierId, Errand, Helper, Runner};
+use super::slice::Slice;
+use super::{Ending, Run, stall};
+
+struct Carrier {
+    run: Arc<Run>,
+    id: CarrierId,
+    /// How long it has computed since it last gave way to the host's tasks.
+    busy: Duration,
+    /// Found only once it has computed for a whole slice.
+    turnstile: Option<Arc<Turnstile>>,
+}
+
+/// Gives a new run's first process a slice on this thread. A short query then needs no task at all.
+pub(super) fn start_here(run: &Arc<Run>, process: Arc<Process>) {
+    run.activity.ready.begin_slice();
+    let is_still = Slice::run(run, process).end(Runner::Host, true);
+    look_around(run, is_still);
+}
+
+/// Sees to it that a run that has not ended has carriers.
+pub(super) fn staff(run: &Arc<Run>) {
+    if let Some(helper) = run.activity.ready.summon() {
+        set_going(run, helper);
+    }
+}
+
+fn set_going(run: &Arc<Run>, helper: Helper) {
+    match helper {
+        Helper::Idle(waker) => waker.wake(),
+        Helper::New(id) => {
+            run.handle.spawn(Carrier { run: run.clone(), id, busy: Duration::ZERO, turnstile: None }.carry());
+        }
+    }
+}
+
+fn look_around(run: &Arc<Run>, is_still: bool) {
+    if is_still { stall::look_into(run) } else { stall::look_while_busy(run) }
+}
+
+impl Carrier {
+    async fn carry(mut self) {
+        while let Some(process) = self.next_process().await {
+            if self.run_slice(process) {
+                continue;
+            }
+            self.turnstile.get_or_insert_with(|| Turnstile::of(&self.run.handle)).give_way().await;
+            self.busy = Duration::ZERO;
+        }
+    }
+
+    async fn next_process(&self) -> Option<Arc<Process>> {
+        poll_fn(|context| match self.run.activity.ready.ask(self.id, context.waker()) {
+            Errand::Run(process) => Poll::Ready(Some(process)),
+            Errand::Summon(helper) => {
+                set_going(&self.run, helper);
+                // The helper may be kept for this very thread. Then it starts at once, and another thread takes this.
+                context.waker().wake_by_ref();
+                Poll::Pending
+            }
+            Errand::Rest => Poll::Pending,
+            Errand::Leave => Poll::Ready(None),
+        })
+        .await
+    }
+
+    /// Returns whether there is time for another.
+    fn run_slice(&mut self, process: Arc<Process>) -> bool {
+        let (run, started) = (&self.run, Instant::now());
+        let slice = Slice::run(run, process);
+        self.busy += started.elapsed();
+        let has_time = self.busy < run.settings.slice && tokio::task::coop::has_budget_remaining();
+        look_around(run, slice.end(Runner::Carrier, has_time));
+        has_time
+    }
+}
+
+impl Drop for Carrier {
+    /// The host's runtime may shut down under a run.
+    fn drop(&mut self) {
+        let run = &self.run;
+        run.end(Ending::Cancelled);
+        run.activity.ready.close();
+        if run.activity.ready.leave() {
+            run.processes().iter().for_each(|process| process.finish(run));
+        }
+    }
+}
