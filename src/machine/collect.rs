@@ -66,6 +66,7 @@ impl Machine {
 
     /// Collects the cells made since the last collection, or all of them if `whole` or it is time.
     pub fn collect(&mut self, whole: bool) {
+        self.verify("before a collection");
         let nursery = self.world.nursery();
         let whole = whole || self.old < nursery / 8 || self.old >= self.rare().full_collection_at;
         let floor = if whole { 0 } else { self.old };
@@ -98,6 +99,7 @@ impl Machine {
             }
         }
         self.counts.collections += 1;
+        self.verify("after a collection");
     }
 
     /// Marks from the frames of each choice point, oldest first, and then from the current ones.

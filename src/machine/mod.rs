@@ -27,6 +27,7 @@ mod streams;
 mod summary;
 mod trail;
 mod unify;
+mod verify;
 mod world;
 
 use std::sync::Arc;
@@ -129,6 +130,8 @@ struct Rare {
     notes: Vec<Noted>,
     /// See [`Machine::defers_cancellation`].
     is_cancelled: bool,
+    /// The machine's work when it was last verified.
+    verified_at: Option<u64>,
     /// Why a side last failed, and the machine's work at the time.
     cause: Option<(Box<Cause>, u64)>,
     /// An exit whose end made an instruction fail, and that instruction.

@@ -68,6 +68,8 @@ impl Machine {
         }
         // At once, because until then the branch's undo log names cells that it lacks.
         branch.backtrack();
+        self.verify("after a split");
+        branch.verify("in a new branch");
         Some(branch)
     }
 
@@ -94,6 +96,8 @@ impl Machine {
         copy.watches = rare.watches.split_off(rare.watches.partition_point(|(serial, _)| *serial <= floor));
         search.note_log_ends();
         self.note_log_ends();
+        self.verify("after a split");
+        search.verify("in a new search");
         Some(search)
     }
 
