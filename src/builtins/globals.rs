@@ -9,7 +9,8 @@ use crate::store::{Atom, Cell, Fault, Outcome};
 table! { "Global variables";
     /// Gives the variable Name a copy of Value, for all the run's processes. Backtracking leaves it.
     Open Effect "nb_setval" ["+Name", "?Value"] set_shared;
-    /// Value is that of the variable Name: the branch's own, or else a copy of the run's.
+    /// Value is that of the variable Name: the branch's own, or else a copy of the run's. Reads of a large ground
+    /// value share one copy, and so take constant time; use `duplicate_term/2` before `setarg/3` on it.
     Open Effect "nb_getval" ["+Name", "-Value"] get;
     /// Gives the variable Name the Value in this branch, until backtracking. A side starts with a copy.
     Open Effect "b_setval" ["+Name", "?Value"] set_own;
@@ -77,10 +78,18 @@ fn value(machine: &mut Machine, name: Cell) -> Outcome<Option<Cell>> {
     }
     let Machine { heap, world, .. } = machine;
     let (globals, before) = (world.state().globals.lock(), heap.len());
-    let value = globals.get(Variable, atom(heap, name)?).map(|packet| heap.unpack(packet));
-    drop(globals);
+    let Some(packet) = globals.get_shared(Variable, atom(heap, name)?) else { return Ok(None) };
+    let value = if Machine::is_worth_keeping(packet) {
+        let packet = packet.clone();
+        drop(globals);
+        machine.shared_copy(&packet)
+    } else {
+        let value = heap.unpack(packet);
+        drop(globals);
+        value
+    };
     machine.charge(2 + (machine.heap.len() - before) / 4);
-    Ok(value)
+    Ok(Some(value))
 }
 
 fn get(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {

@@ -7,6 +7,7 @@
 //! Those would otherwise keep all the rest of their streams in memory.
 
 use super::backtrack::{Undo, Watch};
+use super::copies::KeptCopy;
 use super::ends::{Hold, parts};
 use super::{Machine, Wait};
 use crate::store::{Cell, Marks, Moves};
@@ -73,6 +74,7 @@ impl Machine {
         let remembered = self.changed_below(floor);
         self.drop_needless_changes();
         let (frames, mut marks, mut reach) = self.mark_frames(floor);
+        self.rare.iter_mut().for_each(|rare| rare.copies.retain(KeptCopy::is_current));
         let mut roots: Vec<Cell> = remembered.iter().map(|&index| self.heap.load(index)).collect();
         roots.extend(self.trail.iter().filter(|change| !change.is_binding()).map(|change| change.old));
         self.each_other_root(|root| roots.push(*root));
@@ -121,7 +123,7 @@ impl Machine {
     /// The roots that are neither in frames nor in the trail.
     fn each_other_root(&mut self, mut visit: impl FnMut(&mut Cell)) {
         let Some(rare) = &mut self.rare else { return };
-        rare.variables.iter_mut().for_each(&mut visit);
+        rare.variables.iter_mut().chain(rare.copies.iter_mut().filter_map(KeptCopy::root)).for_each(&mut visit);
         for (_, undo) in &mut rare.undo {
             if let Undo::Variables(Some(old)) = undo {
                 visit(old);

@@ -9,6 +9,7 @@ mod builtin;
 mod call;
 mod cleanup;
 mod collect;
+mod copies;
 mod dispatch;
 mod ends;
 mod exception;
@@ -118,6 +119,7 @@ struct Rare {
     bags: Vec<Bag>,
     /// See [`Machine::branch_variables`].
     variables: Option<Cell>,
+    copies: Vec<copies::KeptCopy>,
     delivered: Option<Resumption>,
     /// Barriers below this belong to the `findall` that this machine is a part of, and hinder no split.
     outer_barriers: u64,

@@ -38,6 +38,7 @@ impl Machine {
 
     /// Overwrites the heap cell at `index` until backtracking, for `setarg/3`.
     pub fn overwrite(&mut self, index: usize, value: Cell) {
+        self.disown_copy_at(index);
         let old = self.heap.load(index);
         self.heap.store(index, value);
         if index < self.boundary && old != value {

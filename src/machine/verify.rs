@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::Machine;
 use super::backtrack::{Choice, Undo, Watch};
 use super::collect::FrameSet;
+use super::copies::KeptCopy;
 use crate::store::{Cell, Functor, Special, Tag};
 
 /// A machine of up to this many cells is checked every time. A larger one is checked in proportion to its work.
@@ -63,6 +64,13 @@ impl Machine {
                 .watches
                 .iter()
                 .filter_map(|(_, it)| if let Watch::Cleanup(goal) = it { Some(*goal) } else { None });
+            for copy in rare.copies.iter().filter_map(KeptCopy::term) {
+                require!(
+                    choices.iter().all(|choice| copy.index() < choice.heap),
+                    "backtracking would take a kept copy"
+                );
+                walk.pending.push(copy);
+            }
             walk.pending.extend(saved.chain(goals).chain(rare.variables));
         }
         walk.finish()

@@ -39,6 +39,11 @@ impl Globals {
         self.values[kind as usize].get(name).map(Arc::as_ref)
     }
 
+    /// [`Globals::get`], for a reader that remembers what it has read. Each new value is a new allocation.
+    pub fn get_shared(&self, kind: GlobalKind, name: &str) -> Option<&Arc<[Cell]>> {
+        self.values[kind as usize].get(name)
+    }
+
     pub fn names(&self, kind: GlobalKind) -> impl Iterator<Item = &str> {
         self.values[kind as usize].keys().map(Arc::as_ref)
     }
