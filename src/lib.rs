@@ -25,10 +25,10 @@
 //! | Bound a run, or let it reach outside | [`Limits`], [`Grants`] |
 //! | Keep what runs assert | [`Session`] |
 //! | Run with no async runtime | [`Blocking`] |
-//! | Read and write text, JSON and CSV | [`mod@format`] |
+//! | Read and write files of text, JSON, CSV and TSV | [`mod@format`] |
 //!
 //! The runtime must have its timers enabled. The default feature `cli` builds the `spl` command; a library should turn
-//! it off with `default-features = false`.
+//! it off with `default-features = false`. The feature `compression` adds gzip and zstd.
 
 #![warn(missing_docs)]
 
@@ -37,6 +37,7 @@ mod arith;
 mod builtins;
 mod committed;
 mod compile;
+mod data;
 mod database;
 mod effort;
 mod events;

@@ -207,3 +207,13 @@ fn a_long_run_shows_its_progress_and_clears_it() {
     assert!(!terminal.text().contains("elements"), "{}", terminal.text());
     assert_eq!(fs::read_to_string(folder.join("out")).unwrap(), "1\n2\n3\n");
 }
+
+#[test]
+fn reading_a_file_shows_how_far_it_has_come() {
+    let folder = empty_folder("reading");
+    fs::write(folder.join("log"), "a line of the log\n".repeat(1 << 19)).unwrap();
+    let mut terminal = Terminal::start(&folder, "run --from log -g '>In< ? _, sleep(1000), $count(>In<, N)'");
+    terminal.wait_until("a progress line", |text| text.contains("% of 9.0 MiB"));
+    terminal.press(CTRL_C);
+    assert_eq!(terminal.status(), Some(130));
+}

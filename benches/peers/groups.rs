@@ -11,7 +11,7 @@ use crate::table::Table;
 
 type Group = fn(&Bench, &mut Table) -> Result<()>;
 
-pub const GROUPS: [(&str, Group); 7] = [
+pub const GROUPS: [(&str, Group); 8] = [
     ("streams", streams),
     ("prolog", prolog),
     ("classic", classic),
@@ -19,18 +19,19 @@ pub const GROUPS: [(&str, Group); 7] = [
     ("startup", startup),
     ("kl1", kl1),
     ("handoff", handoff),
+    ("records", crate::records::records),
 ];
 
 /// The capacity of a channel that suits Go and tokio best, when more than one element is in flight.
 const ROOMY: u64 = 1024;
 
 pub struct Bench {
-    runs: usize,
-    scale: f64,
-    spl: PathBuf,
+    pub runs: usize,
+    pub scale: f64,
+    pub spl: PathBuf,
     this_program: PathBuf,
     /// Where peers are compiled to.
-    scratch: PathBuf,
+    pub scratch: PathBuf,
 }
 
 impl Bench {
@@ -44,7 +45,10 @@ impl Bench {
     /// The version of each contender that is installed.
     pub fn versions(&self) -> Vec<String> {
         let peers = [("rustc", "--version"), ("go", "version"), ("gplc", "--version"), ("swipl", "--version")];
-        let peers = peers.into_iter().filter_map(|(peer, flag)| version(peer, flag));
+        let peers = peers
+            .into_iter()
+            .chain([("jq", "--version"), ("mlr", "--version")])
+            .filter_map(|(peer, flag)| version(peer, flag));
         version(&self.spl, "--version").into_iter().chain(peers).collect()
     }
 
@@ -83,7 +87,7 @@ fn swipl(Workload { name, size }: &Workload) -> Contender {
     Contender::new("SWI-Prolog", "swipl").args(["-O", "-g", &goal, "-t", "halt"]).args([program(&format!("{name}.pl"))])
 }
 
-fn installed(peer: &str, version_flag: &str) -> bool {
+pub fn installed(peer: &str, version_flag: &str) -> bool {
     let found = version(peer, version_flag).is_some();
     if !found {
         println!("  {peer} is not installed, so it is left out");

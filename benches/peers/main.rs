@@ -7,6 +7,7 @@ mod handoff;
 mod measure;
 mod page;
 mod programs;
+mod records;
 mod table;
 
 use std::env;
@@ -19,7 +20,7 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const USAGE: &str = "usage: cargo bench --bench peers [-- [GROUP...] [--runs N] [--scale N] [--write]]
 
-  GROUP      streams, prolog, classic, search, startup, kl1 or handoff; by default, all
+  GROUP      streams, prolog, classic, search, startup, kl1, handoff or records; by default, all
   --runs N   take the median of N runs; by default, 3
   --scale N  do N times the usual work
   --write    put the results in docs/performance.md; needs a scale of 1 or 10

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use spl::format::{Csv, Format, Separator};
+use spl::format::{Bad, Csv, Format, Separator};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&options, bytes)) = bytes.split_first() else { return };
@@ -10,7 +10,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let numbers = options % 2 == 1;
     // Only raw fields read back unchanged: others are guarded against being taken for a spreadsheet's formulas.
     let format = Format::Csv(Csv::default().separator(separator).numbers(numbers).raw(true));
-    let rows = spl_fuzz::decode_in_any_pieces(format, bytes);
+    let rows = spl_fuzz::decode_in_any_pieces(format, Bad::Stop, bytes);
     // The string "4" and the number 4 are written alike.
     if !numbers {
         spl_fuzz::check_round_trip(format, &rows);

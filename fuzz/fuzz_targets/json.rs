@@ -2,9 +2,9 @@
 
 #![no_main]
 
-use spl::format::Format;
+use spl::format::{Bad, Format};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let elements = spl_fuzz::decode_in_any_pieces(Format::Json, bytes);
+    let elements = spl_fuzz::decode_in_any_pieces(Format::Json, Bad::Stop, bytes);
     spl_fuzz::check_round_trip(Format::Json, &elements);
 });

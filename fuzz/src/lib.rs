@@ -1,13 +1,13 @@
 //! What the fuzz targets require of every decoder.
 
 use spl::Term;
-use spl::format::{DecodeError, Decoder, Encoder, Format};
+use spl::format::{Bad, DecodeError, Decoder, Encoder, Format};
 
 /// Decodes the bytes, and checks that it does not matter how they are cut into pieces.
-pub fn decode_in_any_pieces(format: Format, bytes: &[u8]) -> Vec<Term> {
-    let (elements, error) = decode(format, bytes, usize::MAX);
+pub fn decode_in_any_pieces(format: Format, bad: Bad, bytes: &[u8]) -> Vec<Term> {
+    let (elements, error) = decode(format, bad, bytes, usize::MAX);
     for piece in [1, 7] {
-        let (in_pieces, error_in_pieces) = decode(format, bytes, piece);
+        let (in_pieces, error_in_pieces) = decode(format, bad, bytes, piece);
         assert_eq!(encode(Format::Terms, &elements), encode(Format::Terms, &in_pieces), "in pieces of {piece}");
         assert_eq!(error, error_in_pieces, "in pieces of {piece}");
     }
@@ -18,13 +18,13 @@ pub fn decode_in_any_pieces(format: Format, bytes: &[u8]) -> Vec<Term> {
 pub fn check_round_trip(format: Format, elements: &[Term]) {
     let written = encode(format, elements);
     // With a byte-order mark, no first element can be taken for a sign of another encoding.
-    let (again, error) = decode(format, format!("\u{feff}{written}").as_bytes(), usize::MAX);
+    let (again, error) = decode(format, Bad::Stop, format!("\u{feff}{written}").as_bytes(), usize::MAX);
     assert_eq!(error, None, "reading back {written:?}");
     assert_eq!(encode(Format::Terms, elements), encode(Format::Terms, &again), "reading back {written:?}");
 }
 
-fn decode(format: Format, bytes: &[u8], piece: usize) -> (Vec<Term>, Option<DecodeError>) {
-    let (mut decoder, mut read) = (Decoder::new(format), Vec::new());
+fn decode(format: Format, bad: Bad, bytes: &[u8], piece: usize) -> (Vec<Term>, Option<DecodeError>) {
+    let (mut decoder, mut read) = (Decoder::new(format).bad(bad), Vec::new());
     for bytes in bytes.chunks(piece) {
         decoder.feed(bytes);
         read.extend(&mut decoder);

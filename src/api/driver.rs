@@ -11,12 +11,13 @@ use tokio::task::{JoinHandle, coop};
 use tokio::time::Sleep;
 
 use super::ends::{Connection, Outlet};
+use super::format::Feed;
 use super::host::{DISPATCH, Host};
 use super::plan::{Plan, Workspace};
 use super::prepared::Prepared;
 use super::terms::Terms;
 use super::{Answer, Error, ErrorKind, Event, Limit, Limits, Result, Standard, Stats, report};
-use crate::runtime::{self, Ending, HostEnd, Launch, Settings};
+use crate::runtime::{self, Ending, HostEnd, HostInput, Launch, Settings};
 use crate::store::Budget;
 use crate::stream::Output;
 use crate::term::EndKind;
@@ -28,6 +29,8 @@ const MICROS_PER_UNIT: u128 = 4;
 pub(super) struct Driver {
     pub prepared: Arc<Prepared>,
     phase: Phase,
+    /// Each input that is a feed, by its place among the host's ends, and how many elements other runs had of it.
+    feeds: Vec<(usize, Feed, u64)>,
 }
 
 enum Phase {
@@ -54,7 +57,11 @@ struct Running {
 
 impl Driver {
     pub fn new(plan: Plan) -> Driver {
-        Driver { prepared: plan.prepared.clone(), phase: Phase::Planned(plan) }
+        let feeds = plan.ends.iter().enumerate().filter_map(|(port, end)| match end {
+            Some(Connection::Input(HostInput::Feed(feed))) => Some((port, feed.clone(), feed.elements())),
+            _ => None,
+        });
+        Driver { prepared: plan.prepared.clone(), feeds: feeds.collect(), phase: Phase::Planned(plan) }
     }
 
     /// Starts the run, if it has not started.
@@ -142,6 +149,7 @@ impl Driver {
         Poll::Ready(Some(Ok(match output {
             Output::Answer(values) => Event::Answer(Answer { names: self.prepared.variables.clone(), values }),
             Output::Element(port, element) => Event::Element(self.prepared.ends[port].0.clone(), element),
+            Output::Lines(lines) => Event::Lines(lines),
             Output::Text(bytes) => Event::Text(Standard::Output, bytes),
             Output::ErrorText(bytes) => Event::Text(Standard::Error, bytes),
         })))
@@ -154,7 +162,7 @@ impl Driver {
                 None => return Poll::Ready(None),
                 Some(Event::Answer(answer)) => return Poll::Ready(Some(Ok(answer))),
                 Some(Event::Text(stream, bytes)) => self.write(stream, &bytes)?,
-                Some(Event::Element(..)) => {}
+                Some(Event::Element(..) | Event::Lines(_)) => {}
             }
         }
     }
@@ -170,7 +178,13 @@ impl Driver {
     /// Why the run had no answer, once it has been read to its end.
     pub fn failure(&self) -> Option<Error> {
         let Phase::Over(_, Some(failed)) = &self.phase else { return None };
-        Some(failed.report(&self.prepared, &|_, _| None))
+        Some(failed.report(&self.prepared, &|port, index| self.origin(port, index)))
+    }
+
+    /// Where an element of an input came from.
+    fn origin(&self, port: usize, index: u64) -> Option<String> {
+        let (_, feed, earlier) = self.feeds.iter().find(|feed| feed.0 == port)?;
+        feed.origin(earlier + index).map(|(file, line)| format!("{file}, line {line}"))
     }
 
     fn write(&mut self, stream: Standard, bytes: &[u8]) -> Result<()> {
@@ -191,10 +205,26 @@ impl Running {
             Error::new(ErrorKind::Usage, error.help("with no runtime, read it through `blocking()`"))
         })?;
 
+        let (has_own_limits, limits) = (limits.is_some(), limits.unwrap_or(terms.limits));
+        let (state, budget) = match &workspace {
+            Some(workspace) => (state, workspace.budget.clone()),
+            None => {
+                let budget = Budget::new(limits.memory);
+                (Arc::new(state.fork(terms.grants.inner.clone(), &budget)), budget)
+            }
+        };
+        let refused = |error: std::io::Error| Error::plain(ErrorKind::Usage, error.to_string());
+        plan.written.iter().try_for_each(|path| state.data_files().write(path)).map_err(refused)?;
+
         let mut takers = Vec::new();
         let connect = |(port, connection): (usize, Option<Connection>)| match connection {
             None => Err(unconnected(&prepared, port)),
-            Some(Connection::Input(input)) => Ok(HostEnd::Input(input)),
+            Some(Connection::Input(input)) => {
+                if let HostInput::Feed(feed) = &input {
+                    state.data_files().read(feed, budget.limit()).map_err(refused)?;
+                }
+                Ok(HostEnd::Input(input))
+            }
             Some(Connection::Port) => Ok(HostEnd::Port(port)),
             Some(taker) => {
                 takers.push((prepared.ends[port].0.clone(), taker));
@@ -211,15 +241,7 @@ impl Running {
         settings.watch = terms.observer.as_ref().map(|observer| observer.watch(prepared.goal.place()));
         settings.lockstep = terms.schedule == super::Schedule::Lockstep;
         settings.lookahead = if plan.on_demand { 0 } else { settings.lookahead };
-        let (has_own_limits, limits) = (limits.is_some(), limits.unwrap_or(terms.limits));
         let shared_limits = workspace.as_ref().map(|workspace| workspace.account.enter(&limits));
-        let (state, budget) = match &workspace {
-            Some(workspace) => (state, workspace.budget.clone()),
-            None => {
-                let budget = Budget::new(limits.memory);
-                (Arc::new(state.fork(terms.grants.inner.clone(), &budget)), budget)
-            }
-        };
         let host = terms.predicates.clone().map(|predicates| Box::new(Host { predicates, data }) as _);
         let launch = Launch {
             image,
@@ -238,6 +260,7 @@ impl Running {
             start_here: !plan.starts_on_worker,
         };
         let (run, readers) = runtime::Run::start(launch, handle);
+        plan.encoder.into_iter().for_each(|encoder| _ = run.world.outbox.encoder.set(Box::new(encoder)));
         pay_for(run.stats().time);
 
         let (mut forwarders, mut kept) = (Vec::new(), None);

@@ -43,7 +43,7 @@ pub(super) fn to_element<T: Serialize + 'static>(item: T) -> Result<Term, String
 
 pub(super) fn empty_input() -> Connection {
     let (_, closed) = async_channel::bounded::<Term>(1);
-    Connection::Input(mapped(closed, Ok))
+    Connection::Input(HostInput::Terms(mapped(closed, Ok)))
 }
 
 pub(super) fn channel<T: DeserializeOwned + Send + 'static>(sender: async_channel::Sender<T>) -> Connection {

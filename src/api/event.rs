@@ -13,6 +13,8 @@ pub enum Event {
     Answer(Answer),
     /// An element, after the name of its stream.
     Element(Arc<str>, Term),
+    /// Whole lines of elements, for [`Run::encoded_events`](crate::Run::encoded_events).
+    Lines(String),
     /// Bytes for a standard stream. One output call of the program's is never split between events.
     Text(Standard, Vec<u8>),
 }

@@ -124,6 +124,11 @@ pub struct Stats {
     pub peak_memory: usize,
     /// Bytes sent to the host, as [`Limits::output`] counts them.
     pub output: u64,
+    /// Bytes that have been read from the regular files of [`Run::read`](crate::Run::read) and `$read`, by the run or
+    /// its session.
+    pub input: u64,
+    /// The size of those files.
+    pub input_size: u64,
     /// Rounds of [`Schedule::Lockstep`](crate::Schedule::Lockstep).
     pub rounds: u64,
     /// Goals reduced in those rounds.
@@ -138,6 +143,7 @@ impl Stats {
     pub(super) fn of(run: &runtime::Run) -> Stats {
         let runtime::Stats { inferences, processes, splits, elements, collections, peak_memory, time } = run.stats();
         let output = run.world.outbox.total_bytes();
+        let (input, input_size) = run.world.state().progress();
         let [rounds, round_goals, peak_round_goals] = run.world.lockstep.as_ref().map_or([0; 3], |it| it.counts());
         Stats {
             inferences,
@@ -147,6 +153,8 @@ impl Stats {
             collections,
             peak_memory,
             output,
+            input,
+            input_size,
             rounds,
             round_goals,
             peak_round_goals,
@@ -162,6 +170,8 @@ impl Stats {
         self.collections += other.collections;
         self.peak_memory = self.peak_memory.max(other.peak_memory);
         self.output += other.output;
+        self.input = self.input.max(other.input);
+        self.input_size = self.input_size.max(other.input_size);
         self.rounds += other.rounds;
         self.round_goals += other.round_goals;
         self.peak_round_goals = self.peak_round_goals.max(other.peak_round_goals);

@@ -1,10 +1,12 @@
 //! A run that has not started.
 
 use std::any::Any;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::account::Account;
 use super::ends::Connection;
+use super::format::Encoder;
 use super::prepared::Prepared;
 use super::terms::Terms;
 use super::{Error, Limits};
@@ -35,6 +37,9 @@ pub(super) struct Plan {
     /// One for each of the host's ends.
     pub ends: Vec<Option<Connection>>,
     pub data: Vec<Arc<dyn Any + Send + Sync>>,
+    /// The files that the host writes while it runs.
+    pub written: Vec<PathBuf>,
+    pub encoder: Option<Encoder>,
     pub limits: Option<Limits>,
     pub width: Option<usize>,
     pub once: bool,
@@ -62,6 +67,8 @@ impl Plan {
             bindings: Vec::new(),
             ends: prepared.ends.iter().map(|_| None).collect(),
             data: Vec::new(),
+            written: Vec::new(),
+            encoder: None,
             limits: None,
             width: terms.width,
             once: false,

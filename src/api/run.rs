@@ -1,6 +1,7 @@
 //! Setting up one run of a query.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_core::Stream;
@@ -9,10 +10,12 @@ use serde::de::DeserializeOwned;
 
 use super::driver::Driver;
 use super::ends::{self, Connection};
+use super::format::{Encoder, Feed};
 use super::mapped::mapped;
 use super::plan::Plan;
 use super::{Answer, Answers, Elements, Error, ErrorKind, Events, Limits, Result, Stats};
 use crate::Term;
+use crate::runtime::HostInput;
 use crate::term::EndKind;
 
 /// One run of a [`Query`](crate::Query), being set up.
@@ -56,7 +59,7 @@ impl Run {
     /// Feeds the exit `>name<` from a stream, such as an [`async_channel::Receiver`]. It is polled only a buffer's
     /// length ahead of the program, and dropped once the program has no more use for it.
     pub fn input<T: Serialize + 'static>(self, name: &str, items: impl Stream<Item = T> + Send + 'static) -> Run {
-        self.connect(name, EndKind::Exit, Connection::Input(mapped(items, ends::to_element)))
+        self.connect(name, EndKind::Exit, Connection::Input(HostInput::Terms(mapped(items, ends::to_element))))
     }
 
     /// Like [`Run::input`], for a stream that can fail. The first `Err` ends it: a goal that reads that far throws
@@ -67,7 +70,20 @@ impl Run {
         E: fmt::Display + 'static,
     {
         let convert = |item: Result<T, E>| ends::to_element(item.map_err(|error| error.to_string())?);
-        self.connect(name, EndKind::Exit, Connection::Input(mapped(items, convert)))
+        self.connect(name, EndKind::Exit, Connection::Input(HostInput::Terms(mapped(items, convert))))
+    }
+
+    /// Feeds the exit `>name<` from files. This is several times faster than a [`Decoder`](crate::format::Decoder) and
+    /// [`Run::try_input`], and treats an error in the same way. One term, value or row may have an eighth as much text
+    /// as the run may have [memory](Limits::memory).
+    pub fn read(self, name: &str, feed: &Feed) -> Run {
+        self.connect(name, EndKind::Exit, Connection::Input(HostInput::Feed(feed.clone())))
+    }
+
+    /// Says that the host writes this file while the run goes on. Neither [`Run::read`] nor `$read` may then read it.
+    pub fn writes_to(mut self, path: impl Into<PathBuf>) -> Run {
+        self.0.written.push(path.into());
+        self
     }
 
     /// Sends the elements of the entrance `<name>` into a channel, and drops `sender` after the last.
@@ -133,6 +149,13 @@ impl Run {
         self.0.starts_on_worker = true;
         self.0.connect_ports();
         Events(Driver::new(self.0))
+    }
+
+    /// Like [`Run::events`], and much faster, for a host that writes every element with `encoder`. Elements that are plain
+    /// data come already written, as [`Event::Lines`](crate::Event::Lines). The host writes the others as before.
+    pub fn encoded_events(mut self, encoder: &Encoder) -> Events {
+        self.0.encoder = Some(encoder.clone());
+        self.events()
     }
 
     /// Runs the goal to its last answer, for its effects and its [channels](Run::output). With no answer it gives

@@ -2,9 +2,9 @@
 
 use super::args;
 use super::text::{Form, afford_parsing};
+use crate::data::{self, Csv, GROWTH, RowStyle, Separator};
 use crate::machine::{Flow, Machine};
-use crate::store::{Cell, Fault, FaultKind, Heap, Outcome};
-use crate::term::csv::{self, Csv, Separator};
+use crate::store::{Cell, Fault, FaultKind, Heap, Outcome, packets};
 use crate::term::{EncodeError, Ops, WriteOptions, json, write_term};
 use crate::text::DecodeError;
 
@@ -21,8 +21,6 @@ table! { "JSON and CSV";
 
 /// The most text that is read or written at once.
 const MAX_BYTES: usize = 512 << 20;
-/// Roughly the memory that each byte of text takes once it has been read.
-const GROWTH: usize = 8;
 
 fn unreadable(what: &str, error: &DecodeError) -> Fault {
     let cause = format!("line {}, column {}: {}", error.line(), error.column(), error.message());
@@ -56,8 +54,8 @@ fn json_term(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     };
     heap.budget().admit(text.len() * GROWTH)?;
     afford_parsing(&text)?;
-    let term = json::Reader::new(MAX_BYTES).read_one(&text).map_err(|error| unreadable("illegal_json", &error))?;
-    let term = heap.import(term.as_ref());
+    let term = data::read_json(&text).map_err(|error| unreadable("illegal_json", &error))?;
+    let term = heap.unpack(&term);
     Ok(machine.unify(args[1], term).into())
 }
 
@@ -89,16 +87,14 @@ fn csv_rows(machine: &mut Machine, args: &[Cell], options: Csv) -> Outcome<Flow>
     heap.budget().admit(text.len() * GROWTH)?;
     afford_parsing(&text)?;
     let text = text.replace("\r\n", "\n");
-    let (mut reader, mut rest, mut rows) = (csv::Reader::new(options, MAX_BYTES), text.as_str(), Vec::new());
-    while let Some(row) = reader.read(&mut rest, true).map_err(|error| unreadable("illegal_csv", &error))? {
-        rows.push(heap.import(row.as_ref()));
-    }
+    let batches = data::read_rows(&text, options).map_err(|error| unreadable("illegal_csv", &error))?;
+    let rows: Vec<_> = batches.iter().flat_map(|batch| packets(&batch.cells)).map(|row| heap.unpack(row)).collect();
     let rows = heap.list(&rows);
     Ok(machine.unify(args[1], rows).into())
 }
 
 fn write_rows(heap: &Heap, rows: Cell, options: Csv) -> Outcome<String> {
-    let mut text = String::new();
+    let (mut text, style) = (String::new(), RowStyle::csv(options));
     for row in args::list(heap, rows)? {
         args::list(heap, row)?;
         let fields = heap.export(row)?;
@@ -106,7 +102,8 @@ fn write_rows(heap: &Heap, rows: Cell, options: Csv) -> Outcome<String> {
             write_term(out, field, Ops::standard(), &WriteOptions::quoted(), room).map_err(|_| EncodeError::too_long())
         };
         let before = text.len();
-        csv::write_row(fields.as_ref().items().into_iter().flatten(), options, &mut text, room(heap), spell)
+        style
+            .row(fields.as_ref().items().into_iter().flatten(), &mut text, room(heap), spell)
             .map_err(|error| unwritable(heap, "csv_row", row, &error))?;
         crate::effort::spend((text.len() - before) / 4)?;
         text.push('\n');

@@ -22,6 +22,7 @@ mod lists;
 mod numbers;
 mod objects;
 mod random;
+mod records;
 mod streams;
 mod system;
 mod terms;
@@ -57,6 +58,7 @@ pub(crate) static TOPICS: &[&Topic] = &[
     &text::patterns::TOPIC,
     &objects::TOPIC,
     &data::TOPIC,
+    &records::TOPIC,
     &random::TOPIC,
     &dates::TOPIC,
     &database::TOPIC,

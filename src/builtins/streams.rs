@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::arith;
 use crate::machine::{BagRequest, Builtin, Flow, Machine, Note, Peeked, Request, Stop, Wait};
 use crate::store::{Atom, Cell, Fault, FaultKind, Number, Outcome, Tag, View};
-use crate::stream::{Admission, Output, Reader, State, Supply};
+use crate::stream::{Admission, Reader, State, Supply};
 use crate::term::EndKind;
 
 table! { "Streams";
@@ -112,10 +112,9 @@ pub(crate) fn offer(machine: &mut Machine, entrance: usize, packet: &[Cell], reg
     if let Some(&(_, port)) = writer.port()
         && writer.state() == State::Open
     {
-        let element = crate::store::export_packet(packet, machine.heap.symbols())?;
-        writer.count_aside();
+        machine.send_element(port, packet)?;
+        machine.ends.entrances[entrance].writer.count_aside();
         machine.note_insert(entrance, packet);
-        machine.send(Output::Element(port, element));
         machine.count_element();
         return Ok(Admission::Inserted);
     }

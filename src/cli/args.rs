@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
-use spl::format::{Csv, Encoding, Format, Separator};
+use spl::format::Encoding;
+
+use crate::formats::Formats;
 
 const MAX_THREADS: u64 = 1024;
 
@@ -186,38 +188,6 @@ pub enum Schedule {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Input and output")]
-pub struct Formats {
-    /// How standard input is read
-    #[arg(long = "in", value_name = "FORMAT", default_value = "lines")]
-    input: InputFormat,
-
-    /// How elements and answers are written
-    #[arg(long = "out", value_name = "FORMAT", default_value = "text")]
-    output: OutputFormat,
-
-    /// What separates CSV fields: `,`, `;` or `tab` [default: ,]
-    #[arg(long, value_name = "CHAR", value_parser = separator)]
-    separator: Option<Separator>,
-
-    /// The same for output alone
-    #[arg(long, value_name = "CHAR", value_parser = separator)]
-    out_separator: Option<Separator>,
-
-    /// Read unquoted CSV fields that are numbers as numbers
-    #[arg(long)]
-    numbers: bool,
-
-    /// Write CSV text as it is, even if a spreadsheet would take it for a formula
-    #[arg(long)]
-    raw: bool,
-
-    /// The encoding of source and input that is not Unicode, such as windows-1252 or shift_jis
-    #[arg(long, value_name = "NAME")]
-    pub encoding: Option<Encoding>,
-}
-
-#[derive(Args)]
 #[command(next_help_heading = "Limits")]
 pub struct Limits {
     /// End the run after this long
@@ -249,32 +219,6 @@ pub struct Views {
     pub profile: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum InputFormat {
-    /// Each line is a string
-    #[value(alias = "text")]
-    Lines,
-    /// Terms, each ended by a full stop
-    Terms,
-    /// JSON values, one after another
-    Json,
-    /// Each row is a list of fields
-    Csv,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum OutputFormat {
-    /// An atom or a string as it is, any other term as writeq writes it
-    #[value(alias = "lines")]
-    Text,
-    /// As writeq writes it, with a full stop
-    Terms,
-    /// JSON Lines
-    Json,
-    /// Each list is a row
-    Csv,
-}
-
 impl Cli {
     /// What was asked for, with the short forms spelled out.
     pub fn into_command(self) -> Command {
@@ -296,42 +240,6 @@ impl Cli {
 impl Views {
     pub fn are_wanted(&self) -> bool {
         self.trace || self.profile || self.graph.is_some()
-    }
-}
-
-impl Formats {
-    pub fn input(&self) -> Format {
-        let separator = self.separator.unwrap_or_default();
-        match self.input {
-            InputFormat::Lines => Format::Text,
-            InputFormat::Terms => Format::Terms,
-            InputFormat::Json => Format::Json,
-            InputFormat::Csv => Format::Csv(Csv::default().separator(separator).numbers(self.numbers)),
-        }
-    }
-
-    /// Whether the input is CSV, and its separator a comma only by default.
-    pub fn assumes_comma(&self) -> bool {
-        matches!(self.input, InputFormat::Csv) && self.separator.is_none()
-    }
-
-    pub fn output(&self) -> Format {
-        let separator = self.out_separator.or(self.separator).unwrap_or_default();
-        match self.output {
-            OutputFormat::Text => Format::Text,
-            OutputFormat::Terms => Format::Terms,
-            OutputFormat::Json => Format::Json,
-            OutputFormat::Csv => Format::Csv(Csv::default().separator(separator).raw(self.raw)),
-        }
-    }
-}
-
-fn separator(text: &str) -> Result<Separator, &'static str> {
-    match text {
-        "," | "comma" => Ok(Separator::Comma),
-        ";" | "semicolon" => Ok(Separator::Semicolon),
-        "\t" | "\\t" | "tab" => Ok(Separator::Tab),
-        _ => Err("expected `,`, `;` or `tab`"),
     }
 }
 

@@ -28,7 +28,9 @@ pub fn explain(stop: &Stop, console: &mut Console) {
             console.report(&Problem::new(error.to_string()).help("that limit is `--max-memory`"));
         }
         Stop::Unfit(error) => {
-            console.report(&Problem::new(error.to_string()).help("`--out text` can write any term"));
+            console.report(
+                &Problem::new(error.to_string()).help(error.remedy().unwrap_or("`--out text` can write any term")),
+            );
         }
         Stop::Program(error) if matches!(error.kind(), ErrorKind::Halt(_)) => {}
         Stop::Program(error) if error.kind() == ErrorKind::Limit(Limit::Memory) => {
@@ -54,7 +56,8 @@ pub fn record_panics() {
 
 /// Writes out all that was produced, then says how the command ended. Gives its exit status.
 pub fn conclude(result: Result<(), Stop>, console: &mut Console) -> i32 {
-    let result = match (result, console.flush()) {
+    let has_failed = result.as_ref().is_err_and(|stop| stop.status() != 0);
+    let result = match (result, console.close_sink(has_failed).and(console.flush())) {
         (Err(stop), Err(Stop::OutputClosed)) => Err(stop),
         (result, flushed) => flushed.and(result),
     };

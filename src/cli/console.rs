@@ -1,12 +1,13 @@
-//! Standard output and standard error, and waiting for the program. All of it happens on the main thread.
+//! Standard output, standard error, the file of `--to`, and waiting for the program. All of it happens on the main thread.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
 use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 use spl::Stats;
+use spl::format::{Encoder, Format, Sink};
 
 use crate::progress::Progress;
 use crate::stdio::{write_error, write_output};
@@ -23,6 +24,10 @@ pub struct Console {
     is_mid_line: bool,
     next_tick: Instant,
     waker: Waker,
+    /// Where elements and answers go, if not to standard output.
+    pub sink: Option<Sink>,
+    /// It knows the header of the table that is being written.
+    pub table: Encoder,
     pub progress: Option<Progress>,
     /// The last thing to go to standard error, after any diagnostic.
     pub epilogue: String,
@@ -43,6 +48,8 @@ impl Console {
             is_mid_line: false,
             next_tick: Instant::now() + TICK,
             waker: Arc::new(Unpark(thread::current())).into(),
+            sink: None,
+            table: Encoder::new(Format::Text),
             progress: None,
             epilogue: String::new(),
         }
@@ -58,6 +65,33 @@ impl Console {
         }
         self.buffer.extend_from_slice(bytes);
         Ok(())
+    }
+
+    /// Writes elements or answers.
+    pub fn emit(&mut self, lines: &[u8]) -> Result<(), Stop> {
+        if self.sink.is_some() { self.with_sink(|sink| sink.write_all(lines)) } else { self.write(lines) }
+    }
+
+    /// Lets the next object write a header of its own, unless the table is in a file.
+    pub fn begin_table(&mut self) {
+        if self.sink.is_none() {
+            self.table = Encoder::new(Format::Text);
+        }
+    }
+
+    /// Completes the file of `--to`. A command that has failed with no output leaves it as it was.
+    pub fn close_sink(&mut self, has_failed: bool) -> Result<(), Stop> {
+        let Some(mut sink) = self.sink.take() else { return Ok(()) };
+        let action = format!("write {}", sink.path().display());
+        if has_failed { sink.seal() } else { sink.finish() }.map_err(|error| Stop::system(&action, &error))
+    }
+
+    fn with_sink(&mut self, action: impl FnOnce(&mut Sink) -> io::Result<()>) -> Result<(), Stop> {
+        let Some(sink) = &mut self.sink else { return Ok(()) };
+        action(sink).map_err(|error| match error.kind() {
+            io::ErrorKind::BrokenPipe => Stop::OutputClosed,
+            _ => Stop::system(&format!("write {}", sink.path().display()), &error),
+        })
     }
 
     /// Ends the current line of standard output, if it has begun.
@@ -128,9 +162,10 @@ impl Console {
         }
         self.next_tick = now + TICK;
         self.flush()?;
+        self.with_sink(Sink::flush)?;
         if let Some(progress) = &mut self.progress {
-            progress.update(now, stats());
+            progress.update(now, stats(), self.is_mid_line);
         }
-        if os::is_output_closed() { Err(Stop::OutputClosed) } else { Ok(()) }
+        if self.sink.is_none() && os::is_output_closed() { Err(Stop::OutputClosed) } else { Ok(()) }
     }
 }

@@ -1,33 +1,22 @@
-//! Standard input as a stream of elements.
-//!
-//! A thread of its own reads and decodes, a few batches ahead of the program. It starts when an element is first asked
-//! for, and no one waits for it to end.
+//! The input of the command's goals: standard input, or the files of `--from`.
 
-use std::io;
-use std::panic::{self, AssertUnwindSafe};
-use std::pin::Pin;
+use std::cell::OnceCell;
+use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::task::{Context, Poll, ready};
 use std::time::Duration;
-use std::{thread, vec};
 
-use async_channel::{Receiver, Sender};
-use futures_core::Stream;
 use parking_lot::{Mutex, MutexGuard};
-use spl::Term;
-use spl::format::Decoder;
+use spl::format::Feed;
 
 use crate::args::Options;
+use crate::report::Problem;
+use crate::stop::Stop;
 use crate::{os, stdio};
 
 const READ_BYTES: usize = 1 << 16;
-const BATCH_ELEMENTS: usize = 1024;
-const BATCHES_AHEAD: usize = 4;
-/// Roughly how much larger a term is than its text.
-const GROWTH: usize = 8;
-
-type Batch = Result<Vec<Term>, String>;
+/// After so long with nothing to read, the first rows of a table are held back no longer.
+const PATIENCE: Duration = Duration::from_millis(200);
 
 /// Where the program's standard input comes from.
 #[derive(Clone)]
@@ -94,114 +83,56 @@ impl Source {
     }
 }
 
-/// Clones share their place in the input, so that each goal of a run reads on from the last.
-#[derive(Clone)]
-pub struct Input(Arc<Mutex<Shared>>);
-
-struct Shared {
-    /// Until its thread starts.
-    reader: Option<(Reader, Sender<Batch>)>,
-    batches: Pin<Box<Receiver<Batch>>>,
-    current: vec::IntoIter<Term>,
+/// Each goal reads on from the last.
+pub struct Input {
+    source: Source,
+    feed: OnceCell<Feed>,
 }
 
 impl Input {
-    pub fn new(source: Source, Options { formats, limits, .. }: &Options) -> Input {
-        let decoder = Decoder::with_encoding(formats.input(), formats.encoding);
-        let decoder = decoder.max_structure_bytes(limits.max_memory / GROWTH);
-        let reader = Reader { goal: source.goal(), source, decoder, doubts_separator: formats.assumes_comma() };
-        let (sender, receiver) = async_channel::bounded(BATCHES_AHEAD);
-        let (reader, batches) = (Some((reader, sender)), Box::pin(receiver));
-        Input(Arc::new(Mutex::new(Shared { reader, batches, current: Default::default() })))
+    pub fn new(source: Source) -> Input {
+        Input { source, feed: OnceCell::new() }
     }
-}
 
-impl Stream for Input {
-    type Item = Result<Term, String>;
+    pub fn opened(&self) -> Option<&Feed> {
+        self.feed.get()
+    }
 
-    fn poll_next(self: Pin<&mut Self>, context: &mut Context) -> Poll<Option<Self::Item>> {
-        let Shared { reader, batches, current } = &mut *self.0.lock();
-        loop {
-            if let Some(element) = current.next() {
-                return Poll::Ready(Some(Ok(element)));
-            }
-            if let Some((reader, sender)) = reader.take() {
-                reader.start(sender)?;
-            }
-            match ready!(batches.as_mut().poll_next(context)?) {
-                Some(batch) => *current = batch.into_iter(),
-                None => return Poll::Ready(None),
-            }
+    /// The first call checks the files and the options. Nothing is read before a goal asks for an element.
+    pub fn feed(&self, Options { formats, threads, .. }: &Options) -> Result<&Feed, Stop> {
+        const NAME: &str = "standard input";
+        if let Some(feed) = self.feed.get() {
+            return Ok(feed);
         }
+        let standard = |files: spl::format::Source| match os::input_file()
+            .filter(|_| matches!(self.source, Source::Standard))
+        {
+            Some(file) => files.file(NAME, file),
+            None => files.reader(NAME, Pipe { goal: self.source.goal(), source: self.source.clone(), is_quiet: false }),
+        };
+        let mut files = threads.iter().fold(formats.source(), |files, &threads| files.threads(threads));
+        for path in &formats.from {
+            files = if path.as_os_str() == "-" { standard(files) } else { files.path(path) };
+        }
+        let feed = Feed::open(if formats.from.is_empty() { standard(files) } else { files });
+        let feed = feed.map_err(|error| Stop::Usage(Problem::new(error.to_string())))?;
+        Ok(self.feed.get_or_init(|| feed))
     }
 }
 
-struct Reader {
+/// Standard input that is no regular file.
+struct Pipe {
     source: Source,
     goal: u64,
-    decoder: Decoder,
-    /// The next element is the first row of CSV whose separator the user has not named.
-    doubts_separator: bool,
+    is_quiet: bool,
 }
 
-impl Reader {
-    fn start(self, batches: Sender<Batch>) -> Result<(), String> {
-        let read = move || {
-            // A panic must not look like the end of the input.
-            let result = panic::catch_unwind(AssertUnwindSafe(|| self.read(&batches)));
-            if let Err(reason) = result.unwrap_or_else(|_| Err("the decoder of standard input failed".into())) {
-                let _ = batches.send_blocking(Err(reason));
-            }
-        };
-        thread::Builder::new().name("input".into()).spawn(read).map(drop).map_err(unreadable)
-    }
-
-    fn read(mut self, batches: &Sender<Batch>) -> Result<(), String> {
-        let mut bytes = vec![0; READ_BYTES];
-        while !self.decoder.is_done() {
-            let mut batch = Vec::new();
-            let result = self.fill(&mut batch);
-            let needs_bytes = batch.len() < BATCH_ELEMENTS;
-            if !batch.is_empty() && batches.send_blocking(Ok(batch)).is_err() {
-                break;
-            }
-            result?;
-            if needs_bytes && !self.decoder.is_done() {
-                match self.source.read(self.goal, &mut bytes).map_err(unreadable)? {
-                    0 => self.decoder.finish(),
-                    count => self.decoder.feed(&bytes[..count]),
-                }
-            }
+impl Read for Pipe {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        self.is_quiet = !self.is_quiet && !matches!(self.source, Source::Empty) && !os::is_input_ready(PATIENCE);
+        if self.is_quiet {
+            return Err(io::ErrorKind::TimedOut.into());
         }
-        Ok(())
+        self.source.read(self.goal, bytes)
     }
-
-    fn fill(&mut self, batch: &mut Vec<Term>) -> Result<(), String> {
-        for element in self.decoder.by_ref().take(BATCH_ELEMENTS) {
-            let element = element.map_err(|error| format!("standard input, {error}"))?;
-            if std::mem::take(&mut self.doubts_separator) {
-                check_separator(&element)?;
-            }
-            batch.push(element);
-        }
-        Ok(())
-    }
-}
-
-/// Read with commas, a table with another separator would pass for a single column.
-fn check_separator(first_row: &Term) -> Result<(), String> {
-    let only_field = first_row.items().filter(|fields| fields.len() == 1).and_then(|mut fields| fields.next());
-    let (found, option) = match only_field.and_then(|field| field.as_str()) {
-        Some(text) if text.contains('\t') => ("a tab", "tab"),
-        Some(text) if text.contains(';') => ("`;`", "';'"),
-        _ => return Ok(()),
-    };
-    Err(format!(
-        "the first row of standard input has {found} but no comma; \
-         give `--separator {option}`, or `--separator ,` if it is one column"
-    ))
-}
-
-fn unreadable(error: io::Error) -> String {
-    format!("standard input cannot be read: {}", os::describe(&error))
 }

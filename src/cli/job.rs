@@ -1,11 +1,12 @@
 //! One goal as it runs: its input is connected, and what it sends goes to the console.
 
+use std::path::Path;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use futures_core::Stream;
-use spl::format::Encoder;
+use spl::format::{BadRecords, Encoder, Feed};
 use spl::{Answer, ErrorKind, Event, Events, Query, Run, Session, Standard, Stats};
 
 use crate::args::Options;
@@ -36,6 +37,8 @@ pub struct Job<'a, 'b> {
     events: Events,
     /// Made anew after each wait and for each answer, as the goal may define operators.
     encoder: Option<Encoder>,
+    /// The bad records of the input that earlier goals have reported.
+    earlier_bad: BadRecords,
     line: String,
     taken: u32,
     /// When to stop waiting for a run that has been cancelled.
@@ -48,20 +51,31 @@ impl<'b> Host<'b> {
         if self.lines_left == 0 {
             return Err(Stop::Enough);
         }
-        let mut inputs = query.inputs();
+        let (mut inputs, formats) = (query.inputs(), &self.options.formats);
+        // With `>>` to a file of `--from`, there would be no end to it.
+        let written = formats.to.as_deref().or((!formats.from.is_empty()).then_some(Path::new("/dev/stdout")));
+        let run = written.into_iter().fold(query.run(), Run::writes_to);
         match (inputs.next(), inputs.next()) {
             (Some(first), Some(second)) => {
                 let problem = Problem::new(format!("both `>{first}<` and `>{second}<` would read standard input"));
                 Err(Stop::Usage(problem.help("write to one of them, or give both the same name")))
             }
-            (Some(name), None) => Ok(query.run().try_input(name, self.input.clone())),
-            _ if query.outputs().chain(query.variables()).next().is_none() => Ok(query.run().once()),
-            _ => Ok(query.run()),
+            (Some(name), None) => Ok(run.read(name, self.input.feed(self.options)?)),
+            _ if query.outputs().chain(query.variables()).next().is_none() => Ok(run.once()),
+            _ => Ok(run),
         }
     }
 
+    fn encoder(&self) -> Encoder {
+        let encoder = self.session.encoder(self.options.formats.output());
+        encoder.max_line_bytes(self.options.limits.max_memory).continuing(&self.console.table)
+    }
+
     pub fn start(&mut self, run: Run) -> Job<'_, 'b> {
-        Job { host: self, events: run.events(), encoder: None, line: String::new(), taken: 0, deadline: None }
+        // `-n` must count the elements one by one.
+        let events = if self.options.lines.is_none() { run.encoded_events(&self.encoder()) } else { run.events() };
+        let earlier_bad = self.input.opened().map(Feed::bad_records).unwrap_or_default();
+        Job { host: self, events, encoder: None, earlier_bad, line: String::new(), taken: 0, deadline: None }
     }
 }
 
@@ -74,11 +88,12 @@ impl Job<'_, '_> {
                 Some(Event::Answer(answer)) => return Ok(Some(answer)),
                 Some(Event::Element(_, element)) => {
                     self.line.clear();
-                    let encoder = self.encoder.get_or_insert_with(|| encoder(self.host));
+                    let encoder = self.encoder.get_or_insert_with(|| self.host.encoder());
                     encoder.element(&element, &mut self.line).map_err(Stop::Unfit)?;
-                    self.host.console.write(self.line.as_bytes())?;
+                    self.host.console.emit(self.line.as_bytes())?;
                     self.count_line()?;
                 }
+                Some(Event::Lines(lines)) => self.host.console.emit(lines.as_bytes())?,
                 Some(Event::Text(Standard::Output, bytes)) => self.host.console.write(&bytes)?,
                 Some(Event::Text(Standard::Error, bytes)) => self.host.console.write_error(&bytes)?,
                 Some(_) => {}
@@ -89,7 +104,7 @@ impl Job<'_, '_> {
     /// An answer's line, with its line end. It is empty if there is nothing to show.
     pub fn spell(&mut self, answer: &Answer) -> Result<&str, Stop> {
         self.line.clear();
-        self.encoder.insert(encoder(self.host)).answer(answer.iter(), &mut self.line).map_err(Stop::Unfit)?;
+        self.encoder.insert(self.host.encoder()).answer(answer.iter(), &mut self.line).map_err(Stop::Unfit)?;
         Ok(&self.line)
     }
 
@@ -98,7 +113,7 @@ impl Job<'_, '_> {
         if self.spell(answer)?.is_empty() {
             return Ok(false);
         }
-        self.host.console.write(self.line.as_bytes())?;
+        self.host.console.emit(self.line.as_bytes())?;
         self.count_line().map(|()| true)
     }
 
@@ -128,7 +143,8 @@ impl Job<'_, '_> {
             }
             let polled = self.poll();
             self.taken = self.taken.wrapping_add(1);
-            if polled.is_pending() || self.taken.is_multiple_of(EVENTS_PER_LOOK) {
+            let is_bulky = matches!(polled, Poll::Ready(Some(Ok(Event::Lines(_)))));
+            if polled.is_pending() || is_bulky || self.taken.is_multiple_of(EVENTS_PER_LOOK) {
                 self.host.console.tick(|| Some(self.events.stats()))?;
                 self.encoder = None;
             }
@@ -166,9 +182,8 @@ impl Drop for Job<'_, '_> {
                 _ => break,
             }
         }
+        if let Some(bad) = self.host.input.opened().map(Feed::bad_records).filter(|&bad| bad != self.earlier_bad) {
+            let _ = self.host.console.write_error(format!("{bad}\n").as_bytes());
+        }
     }
-}
-
-fn encoder(host: &Host) -> Encoder {
-    host.session.encoder(host.options.formats.output()).max_line_bytes(host.options.limits.max_memory)
 }

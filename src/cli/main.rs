@@ -8,6 +8,7 @@ mod check;
 mod conclude;
 mod console;
 mod figures;
+mod formats;
 mod input;
 mod interrupt;
 mod job;

@@ -53,6 +53,12 @@ mod platform {
         }
     }
 
+    /// Standard input, if it is a regular file.
+    pub fn input_file() -> Option<std::fs::File> {
+        let file = std::fs::File::from(io::stdin().as_fd().try_clone_to_owned().ok()?);
+        file.metadata().ok()?.is_file().then_some(file)
+    }
+
     pub fn is_output_piped() -> bool {
         let kind = rustix::fs::fstat(io::stdout()).map(|status| FileType::from_raw_mode(status.st_mode));
         matches!(kind, Ok(FileType::Fifo | FileType::Socket))
@@ -147,6 +153,10 @@ mod platform {
 
     pub fn read_input(bytes: &mut [u8]) -> io::Result<usize> {
         io::stdin().read(bytes)
+    }
+
+    pub fn input_file() -> Option<std::fs::File> {
+        None
     }
 
     pub fn is_output_piped() -> bool {

@@ -1,15 +1,16 @@
 //! `spl run`: loads the files, and runs their goals.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use std::{process, thread};
 
 use clap::CommandFactory;
+use spl::format::{self, Feed, Sink};
 use spl::observe::Observer;
 use spl::{Builder, Diagnostic, ErrorKind, Program, Query};
 
-use crate::args::{Cli, RunArgs};
+use crate::args::{Cli, Options, RunArgs};
 use crate::console::Console;
 use crate::input::{Input, Source};
 use crate::interrupt::{self, Stops};
@@ -38,13 +39,14 @@ fn load_and_run(args: &RunArgs, observer: Option<Observer>, console: &mut Consol
     let RunArgs { files, goal, arguments, options, views } = args;
     interrupt::install(Stops::Command);
     options.limits.timeout.into_iter().for_each(enforce_timeout);
-    console.progress = Progress::new().filter(|_| !options.no_progress && !views.trace);
+    console.progress = Progress::new(options.formats.to.is_some()).filter(|_| !options.no_progress && !views.trace);
     load::start_workers(options)?;
 
     let builder = load::builder(files, arguments, options, Source::Standard)?;
     let program = load::load(observer.into_iter().fold(builder, Builder::observer), console);
     let program = program.map_err(|stop| misplaced::explain(stop, files))?;
-    let input = Input::new(Source::Standard, options);
+    let input = Input::new(Source::Standard);
+    console.sink = sink(files, options, &input)?;
     let lines_left = options.lines.unwrap_or(u64::MAX);
     let mut host = Host { options, console, session: program.session(), input, lines_left };
     let mut shown = program.warnings().to_vec();
@@ -66,6 +68,15 @@ fn run_goals(program: &Program, goal: Option<&str>, host: &mut Host, shown: &mut
     if goal.is_none() && initializations.is_empty() && queries.is_empty() {
         queries.push(main_of(program)?);
     }
+    let reads_input = |query: &Query| query.inputs().next().is_some();
+    // A goal that does not parse yet may use operators that the others define.
+    if !host.options.formats.from.is_empty()
+        && !initializations.iter().chain(&queries).any(reads_input)
+        && goal.is_none_or(|goal| host.session.query(goal).is_ok_and(|query| !reads_input(&query)))
+    {
+        let help = "name a stream by its exit alone, as in `main(>In<, <Out>)` or `-g '$count(>In<, N)'`";
+        return Err(Stop::Usage(Problem::new("no goal has an input for `--from` to feed").help(help)));
+    }
     for query in &initializations {
         initialize(&host.session.adopt(query)?, host)?;
     }
@@ -79,6 +90,16 @@ fn run_goals(program: &Program, goal: Option<&str>, host: &mut Host, shown: &mut
         shown.push(warning);
     }
     answer(&query, host)
+}
+
+/// Opens the file of `--to`, which must be neither the input nor the program.
+pub fn sink(files: &[PathBuf], options: &Options, input: &Input) -> Result<Option<Sink>, Stop> {
+    let Some(path) = options.formats.to.as_ref().filter(|path| path.as_os_str() != "-") else { return Ok(None) };
+    let feed = input.feed(options)?;
+    let sink = Sink::create(path).map_err(|error| Stop::system(&format!("write {}", path.display()), &error))?;
+    let program = Feed::open(files.iter().fold(format::Source::new(), format::Source::path));
+    let checked = program.iter().chain([feed]).try_for_each(|read| sink.check_apart(read));
+    checked.map(|()| Some(sink)).map_err(|error| Stop::Usage(Problem::new(error.to_string())))
 }
 
 fn main_of(program: &Program) -> Result<Query, Stop> {

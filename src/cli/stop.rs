@@ -19,7 +19,7 @@ pub const STATUSES: &[(&str, &str)] = &[
     ("0", "Success. Also, -n was reached, or the reader of standard output closed it"),
     ("1", "The goal failed"),
     ("2", "Wrong usage, or the program does not load"),
-    ("3", "An uncaught error, bad standard input, or output that cannot be written"),
+    ("3", "An uncaught error, bad input, or output that cannot be written"),
     ("4", "Deadlock"),
     ("5", "A limit was reached"),
     ("129, 130, 143", "Stopped by SIGHUP, Ctrl-C or SIGTERM"),

@@ -2,6 +2,7 @@
 
 pub(crate) const FILES: &[(&str, &str)] = &[
     ("stdlib/streams.spl", include_str!("../../stdlib/streams.spl")),
+    ("stdlib/files.spl", include_str!("../../stdlib/files.spl")),
     ("stdlib/time.spl", include_str!("../../stdlib/time.spl")),
     ("stdlib/events.spl", include_str!("../../stdlib/events.spl")),
     ("stdlib/dates.spl", include_str!("../../stdlib/dates.spl")),

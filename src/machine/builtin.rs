@@ -155,6 +155,15 @@ impl Machine {
         fits
     }
 
+    /// Like [`Machine::send`], for an element of one of the host's ends. A cyclic term is an error.
+    pub fn send_element(&mut self, port: usize, packet: &[Cell]) -> Outcome<()> {
+        match self.world.outbox.push_encoded(packet, self.heap.symbols()) {
+            Some(fits) => self.sent(fits),
+            None => _ = self.send(Output::Element(port, crate::store::export_packet(packet, self.heap.symbols())?)),
+        }
+        Ok(())
+    }
+
     fn sent(&mut self, fits: bool) {
         self.ends.wrote_output = true;
         self.charge(4);

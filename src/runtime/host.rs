@@ -3,19 +3,25 @@
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Waker, ready};
 use std::time::{Duration, Instant};
 
 use super::process::{Body, Parking, Process, Turn, Unstarted};
 use super::waiting::{Timer, is_before};
 use super::{Ending, Limit, Run};
+use crate::data::{Delivery, Feed};
 use crate::machine::{Machine, Thrown};
 use crate::store::{Cell, export_packet, pack_term, packet_len};
 use crate::stream::{Admission, Output, Reader, State, Stream, Supply, Writer};
 use crate::term::{Shape, Term};
 
 /// Elements from the host. An error ends them, and is raised by a reader that gets that far.
-pub(crate) type HostInput = Pin<Box<dyn futures_core::Stream<Item = Result<Term, String>> + Send>>;
+pub(crate) enum HostInput {
+    Terms(Terms),
+    Feed(Feed),
+}
+
+type Terms = Pin<Box<dyn futures_core::Stream<Item = Result<Term, String>> + Send>>;
 
 pub(crate) enum HostEnd {
     /// Feeds one of the query's exits.
@@ -113,37 +119,35 @@ impl Source {
         if self.writer.wait_for_room(waker) {
             return Turn::Park(Parking::Bounded);
         }
-        let (mut cells, mut count) = (Vec::new(), 0);
-        let turn = loop {
-            if count == ELEMENTS_PER_TURN || cells.len() >= run.settings.sizes.batch as usize {
-                break Turn::Yield;
-            }
-            let next = self.input.as_mut().poll_next(&mut Context::from_waker(waker));
-            if let Poll::Ready(Some(Ok(term))) = &next {
-                term.warm();
-            }
-            let reason = match next {
-                Poll::Ready(Some(Ok(term))) if matches!(term.as_ref().shape(), Shape::Eos) => {
-                    "an element is `$eos`".into()
-                }
-                Poll::Ready(Some(Ok(term))) => {
-                    pack_term(term.as_ref(), &run.world.symbols, &mut cells);
-                    count += 1;
-                    continue;
-                }
-                Poll::Ready(Some(Err(reason))) => reason,
-                Poll::Ready(None) => break Turn::Done,
-                Poll::Pending => break Turn::Park(Parking::Outside),
-            };
-            self.failure = Some(Box::new(InputFailure {
-                reason,
-                is_on_offer: false,
-                patience: 1000,
-                next_look: Instant::now(),
-                timer: None,
-            }));
-            break Turn::Yield;
+        let mut delivery = Delivery::default();
+        let context = &mut Context::from_waker(waker);
+        let next = match &mut self.input {
+            HostInput::Terms(terms) => pack_terms(terms, run, context, &mut delivery),
+            HostInput::Feed(feed) => feed.poll_next(context, &run.world.symbols).map_ok(|next| delivery = next),
         };
+        let turn = match next {
+            Poll::Ready(Some(Ok(()))) => Turn::Yield,
+            Poll::Ready(Some(Err(reason))) => {
+                let (patience, next_look) = (1000, Instant::now());
+                self.failure =
+                    Some(Box::new(InputFailure { reason, is_on_offer: false, patience, next_look, timer: None }));
+                Turn::Yield
+            }
+            Poll::Ready(None) => Turn::Done,
+            Poll::Pending => Turn::Park(Parking::Outside),
+        };
+        let Delivery { packets: cells, count, notes } = delivery;
+        for note in notes {
+            if !run.world.outbox.push(Output::ErrorText((note + "\n").into_bytes())) {
+                run.end(Ending::Limit(Limit::Output));
+            }
+            run.world.outbox.flush();
+        }
+        // An element that cannot fit is not copied first.
+        if size_of_val(&cells[..]) > run.world.budget.limit() {
+            run.end(Ending::Limit(Limit::Memory));
+            return Turn::Yield;
+        }
         match count {
             0 => turn,
             _ if self.writer.insert(&cells, count as u64, true) == Admission::Inserted => turn,
@@ -171,6 +175,25 @@ impl Source {
         }
         Turn::Park(Parking::Outside)
     }
+}
+
+/// Packs the terms that are ready, up to a turn's worth, and says what came after them.
+fn pack_terms(
+    terms: &mut Terms,
+    run: &Run,
+    context: &mut Context,
+    into: &mut Delivery,
+) -> Poll<Option<Result<(), String>>> {
+    while into.count < ELEMENTS_PER_TURN && into.packets.len() < run.settings.sizes.batch as usize {
+        let Some(term) = ready!(terms.as_mut().poll_next(context)?) else { return Poll::Ready(None) };
+        term.warm();
+        if matches!(term.as_ref().shape(), Shape::Eos) {
+            return Poll::Ready(Some(Err("an element is `$eos`".into())));
+        }
+        pack_term(term.as_ref(), &run.world.symbols, &mut into.packets);
+        into.count += 1;
+    }
+    Poll::Ready(Some(Ok(())))
 }
 
 /// Sends on what `$concat` adds to a [`HostEnd::Port`]. Its own elements never come this way.

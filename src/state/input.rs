@@ -137,7 +137,7 @@ impl Input {
                 let (line, limit) = (self.offset.place.line, byte_size(MAX_ELEMENT_BYTES));
                 return Err(format!("line {line}: this line or term is longer than the limit of {limit}"));
             }
-            let decoder = self.decoder.get_or_insert_with(|| TextDecoder::new(self.encoding, usize::MAX));
+            let decoder = self.decoder.get_or_insert_with(|| TextDecoder::new(self.encoding));
             decoder.push(&piece, self.ended, &mut self.text).map_err(|error| error.to_string())
         });
         self.failure = result.err();

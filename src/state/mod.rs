@@ -12,6 +12,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 
+use crate::data;
 use crate::database::Database;
 use crate::store::Budget;
 use crate::syntax::{Dialect, Syntax};
@@ -47,6 +48,7 @@ pub(crate) struct State {
     pub guest: Option<Arc<dyn Guest>>,
     settings: RwLock<Arc<Settings>>,
     files: OnceLock<Box<Mutex<Files>>>,
+    data_files: OnceLock<Box<data::Open>>,
     budget: Arc<Budget>,
 }
 
@@ -71,7 +73,8 @@ impl State {
     ) -> State {
         budget.set_iso_order(settings.iso);
         let (globals, settings) = (Mutex::new(globals), RwLock::new(settings));
-        State { grants, database, globals, guest: None, settings, files: OnceLock::new(), budget: budget.clone() }
+        let (files, data_files) = Default::default();
+        State { grants, database, globals, guest: None, settings, files, data_files, budget: budget.clone() }
     }
 
     pub fn settings(&self) -> Arc<Settings> {
@@ -99,6 +102,16 @@ impl State {
         self.files.get_or_init(|| Box::new(Mutex::new(Files::new(self.grants.encoding, &self.budget)))).lock()
     }
 
+    /// The sources and sinks of records.
+    pub fn data_files(&self) -> &data::Open {
+        self.data_files.get_or_init(Box::default)
+    }
+
+    /// How many bytes of the sources have been read, and how many they have.
+    pub fn progress(&self) -> (u64, u64) {
+        self.data_files.get().map_or((0, 0), |files| files.progress())
+    }
+
     /// Takes over the files that the directives of `loaded` left open, and the input that they read ahead.
     pub fn adopt_files(&self, loaded: &State) {
         if let Some(files) = loaded.files.get() {
@@ -108,6 +121,7 @@ impl State {
 
     /// Writes out what open files hold back. Dropping the state does so too, but cannot report an error.
     pub fn flush_files(&self) -> io::Result<()> {
-        self.files.get().map_or(Ok(()), |files| files.lock().flush_all())
+        let settled = self.data_files.get().map_or(Ok(()), |files| files.settle());
+        self.files.get().map_or(Ok(()), |files| files.lock().flush_all()).and(settled)
     }
 }

@@ -31,6 +31,10 @@ impl Budget {
         self.iso_order.store(is_iso, Relaxed);
     }
 
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
     /// The bytes that can still be taken.
     pub fn remaining(&self) -> usize {
         self.limit.saturating_sub(self.used.load(Relaxed))

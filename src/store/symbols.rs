@@ -31,7 +31,7 @@ macro_rules! known_atoms {
 known_atoms! {
     NIL "[]"  CURLY "{}"  TRUE "true"  FAIL "fail"  NECK ":-"  ARROW "->"  SOFT_ARROW "*->"
     CALL "call"  ERROR "error"  CONTEXT "context"  CLOSURE "$closure"  PURE_CLOSURE "$pure_closure"  END_OF_FILE "end_of_file"
-    ENTRANCE "<entrance>"  EXIT ">exit<"  JSON "json"
+    ENTRANCE "<entrance>"  EXIT ">exit<"  JSON "json"  NULL "null"  FALSE "false"
 }
 
 impl Atom {

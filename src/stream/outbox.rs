@@ -1,13 +1,15 @@
 //! All that a run sends to its host, in one queue, so that it arrives in the order it was sent.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::task::{Poll, Waker};
 
 use parking_lot::Mutex;
 
 use super::waiters::Waiters;
+use crate::data::Encoder;
+use crate::store::{Cell, Symbols};
 use crate::term::Term;
 
 pub(crate) enum Output {
@@ -17,6 +19,8 @@ pub(crate) enum Output {
     ErrorText(Vec<u8>),
     /// An element of the host's end with this number.
     Element(usize, Term),
+    /// Elements of any of the host's ends, as its [encoder](Outbox::encoder) has written them.
+    Lines(String),
     /// A compound of the values of the query's variables, or an atom if it has none.
     Answer(Term),
 }
@@ -28,6 +32,8 @@ pub(crate) struct Outbox {
     pub limit: u64,
     /// The bytes of all the runs that share the limit.
     pooled: Option<Arc<AtomicU64>>,
+    /// How the host will write the elements, if it has said.
+    pub encoder: OnceLock<Box<Encoder>>,
     full: AtomicBool,
     queue: Mutex<Queue>,
 }
@@ -44,13 +50,21 @@ struct Queue {
 
 impl Outbox {
     pub fn new(capacity: usize, limit: u64, pooled: Option<Arc<AtomicU64>>) -> Outbox {
-        Outbox { capacity, limit, pooled, full: AtomicBool::new(false), queue: Mutex::default() }
+        Outbox {
+            capacity,
+            limit,
+            pooled,
+            encoder: OnceLock::new(),
+            full: AtomicBool::new(false),
+            queue: Mutex::default(),
+        }
     }
 
     /// Queues `output`, even if the outbox is full, without waking the host. False if it is past the limit.
     pub fn push(&self, output: Output) -> bool {
         let bytes = match &output {
             Output::Text(text) | Output::ErrorText(text) => text.len(),
+            Output::Lines(lines) => lines.len(),
             Output::Element(_, term) | Output::Answer(term) => term.as_ref().arena_size(),
         };
         let mut queue = self.queue.lock();
@@ -69,6 +83,24 @@ impl Outbox {
             _ if !fits => {}
             Some(Output::Text(last)) => last.extend_from_slice(text),
             _ => queue.items.push_back(Output::Text(text.to_vec())),
+        }
+        fits
+    }
+
+    /// [`Outbox::push`] for an element that can be encoded straight from its packet. `None` for any other.
+    pub fn push_encoded(&self, packet: &[Cell], symbols: &Symbols) -> Option<bool> {
+        let (encoder, mut queue) = (self.encoder.get()?, self.queue.lock());
+        let mut lines = match queue.items.pop_back_if(|last| matches!(last, Output::Lines(_))) {
+            Some(Output::Lines(lines)) => lines,
+            _ => String::new(),
+        };
+        let start = lines.len();
+        let fits = encoder.packet(packet, symbols, &mut lines).then(|| self.count(&mut queue, lines.len() - start, 0));
+        if fits == Some(false) {
+            lines.truncate(start);
+        }
+        if !lines.is_empty() {
+            queue.items.push_back(Output::Lines(lines));
         }
         fits
     }

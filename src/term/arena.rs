@@ -161,20 +161,6 @@ impl Builder {
         Term { arena: self, root }
     }
 
-    /// Finishes a term and starts afresh. A small term is copied out, so that the next one finds its room ready.
-    pub fn take(&mut self, root: NodeId) -> Term {
-        if self.size() > 1 << 16 {
-            return std::mem::take(self).finish(root);
-        }
-        let term = self.clone().finish(root);
-        self.nodes.clear();
-        self.args.clear();
-        self.text.clear();
-        self.bigs.clear();
-        self.unused_var = 0;
-        term
-    }
-
     /// The nodes, arguments and bytes of text so far. While this fits a `u32`, so does every index.
     pub fn size(&self) -> usize {
         self.nodes.len() + self.args.len() + self.text.len()

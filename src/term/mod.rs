@@ -4,7 +4,6 @@ mod access;
 mod arena;
 pub(crate) mod chars;
 mod construct;
-pub(crate) mod csv;
 mod encode_error;
 mod equality;
 pub(crate) mod json;

@@ -8,7 +8,7 @@ mod error;
 mod tests;
 
 use encoding_rs::DecoderResult;
-use memchr::{memchr, memchr_iter};
+use memchr::memchr;
 
 use encoding::Sniffed;
 pub use encoding::{Encoding, UnknownEncoding};
@@ -21,9 +21,9 @@ pub(crate) const MAX_ELEMENT_BYTES: usize = 64 << 20;
 /// How much is decoded at a time.
 const PIECE_BYTES: usize = 16 << 10;
 
-/// Decodes a whole file, with no limit on its lines, and appends it to `out`. On an error, `out` ends at its place.
+/// Decodes a whole file, and appends it to `out`. On an error, `out` ends at its place.
 pub(crate) fn decode(bytes: &[u8], encoding: Option<Encoding>, out: &mut String) -> Result<(), DecodeError> {
-    TextDecoder::new(encoding, usize::MAX).push(bytes, true, out)
+    TextDecoder::new(encoding).push(bytes, true, out)
 }
 
 /// Decodes input piece by piece. How the input is cut makes no difference, and a whole line is never kept back.
@@ -34,13 +34,28 @@ pub(crate) struct TextDecoder {
     decoder: Option<encoding_rs::Decoder>,
     decoded: String,
     lines: Lines,
+    replaces: bool,
+    /// Where in the output U+FFFD stands for bad bytes, and what was wrong with them.
+    pub marks: Vec<usize>,
+    pub mark_cause: String,
 }
 
 impl TextDecoder {
     /// A byte-order mark overrides `encoding`. With neither, input is UTF-8 unless it is evidently UTF-16.
-    pub fn new(encoding: Option<Encoding>, max_line_bytes: usize) -> TextDecoder {
-        let lines = Lines { place: Place::START, line_bytes: 0, max_line_bytes, after_cr: false };
-        TextDecoder { named: encoding, head: Vec::new(), decoder: None, decoded: String::new(), lines }
+    pub fn new(encoding: Option<Encoding>) -> TextDecoder {
+        let (head, decoder, decoded, replaces, marks, mark_cause) = Default::default();
+        let lines = Lines { place: Place::START, after_cr: false };
+        TextDecoder { named: encoding, head, decoder, decoded, lines, replaces, marks, mark_cause }
+    }
+
+    /// With `replaces`, bad bytes are [marked](TextDecoder::marks), and no error.
+    pub fn replacing(self, replaces: bool) -> TextDecoder {
+        TextDecoder { replaces, ..self }
+    }
+
+    /// Whether the first bytes have been accepted, so that an error is about some part of the input and not all of it.
+    pub fn has_begun(&self) -> bool {
+        self.decoder.is_some()
     }
 
     /// Appends the text of `bytes` to `out`, up to any error. No call may follow an error or the `last` one.
@@ -64,7 +79,7 @@ impl TextDecoder {
                     self.head.push(byte);
                     // An empty first line reads the same in every encoding still possible, so it need not wait.
                     if self.named.is_none() && matches!(self.head[..], [b'\n' | b'\r']) {
-                        self.lines.append(if byte == b'\n' { "\n" } else { "\r" }, out)?;
+                        self.lines.append(if byte == b'\n' { "\n" } else { "\r" }, out);
                     }
                 }
             }
@@ -79,10 +94,17 @@ impl TextDecoder {
             self.decoded.reserve(PIECE_BYTES.min(bytes.len() + 16));
             let (result, read) = decoder.decode_to_string_without_replacement(bytes, &mut self.decoded, last);
             bytes = &bytes[read..];
-            self.lines.append(&self.decoded, out)?;
+            self.lines.append(&self.decoded, out);
             match result {
                 DecoderResult::InputEmpty => return Ok(()),
                 DecoderResult::OutputFull => {}
+                DecoderResult::Malformed(..) if self.replaces => {
+                    if self.mark_cause.is_empty() {
+                        self.mark_cause = format!("this text is not valid {}", decoder.encoding().name());
+                    }
+                    self.marks.push(out.len());
+                    self.lines.append("\u{fffd}", out);
+                }
                 DecoderResult::Malformed(..) => {
                     return Err(self.lines.place.error(format!(
                         "this text is not valid {}; if it is in another encoding, name that with `--encoding`, \
@@ -98,13 +120,11 @@ impl TextDecoder {
 /// Makes line ends uniform, and keeps the place that the text has reached.
 struct Lines {
     place: Place,
-    line_bytes: usize,
-    max_line_bytes: usize,
     after_cr: bool,
 }
 
 impl Lines {
-    fn append(&mut self, mut text: &str, out: &mut String) -> Result<(), DecodeError> {
+    fn append(&mut self, mut text: &str, out: &mut String) {
         let start = out.len();
         while !text.is_empty() {
             if std::mem::take(&mut self.after_cr) {
@@ -116,31 +136,6 @@ impl Lines {
             (text, self.after_cr) = (&text[cr + 1..], true);
         }
         out.push_str(text);
-        if let Some(line_start) = self.find_long_line(&out[start..]) {
-            out.truncate(start + line_start);
-            self.place.advance(&out[start..]);
-            let message = format!("this line is longer than the limit of {}", byte_size(self.max_line_bytes));
-            return Err(Place { column: 1, ..self.place }.error(message));
-        }
         self.place.advance(&out[start..]);
-        Ok(())
-    }
-
-    /// Where in `text` the first line that passes the limit starts.
-    fn find_long_line(&mut self, text: &str) -> Option<usize> {
-        if self.line_bytes + text.len() > self.max_line_bytes {
-            let (mut start, mut earlier) = (0, self.line_bytes);
-            for end in memchr_iter(b'\n', text.as_bytes()).chain([text.len()]) {
-                if earlier + end - start > self.max_line_bytes {
-                    return Some(start);
-                }
-                (start, earlier) = (end + 1, 0);
-            }
-        }
-        self.line_bytes = match memchr::memrchr(b'\n', text.as_bytes()) {
-            Some(end) => text.len() - end - 1,
-            None => self.line_bytes + text.len(),
-        };
-        None
     }
 }

@@ -48,7 +48,7 @@ table! { "Files";
 }
 
 /// The name of a file, for a run that may use files.
-fn path(machine: &Machine, file: Cell, action: &'static str) -> Outcome<String> {
+pub(in crate::builtins) fn path(machine: &Machine, file: Cell, action: &'static str) -> Outcome<String> {
     let heap = &machine.heap;
     let file = bound(heap, file)?;
     let spelled = || heap.as_cons(file).and_then(|_| args::text(heap, file).ok());
@@ -62,7 +62,7 @@ fn path(machine: &Machine, file: Cell, action: &'static str) -> Outcome<String> 
     Ok(name.into_owned())
 }
 
-fn file_error(action: &'static str, file: Cell, error: &io::Error) -> Fault {
+pub(in crate::builtins) fn file_error(action: &'static str, file: Cell, error: &io::Error) -> Fault {
     let fault = match error.kind() {
         ErrorKind::NotFound | ErrorKind::NotADirectory => Fault::existence("source_sink", file),
         _ => Fault::permission(action, "source_sink", file),

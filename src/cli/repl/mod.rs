@@ -40,13 +40,14 @@ enum Request {
 
 pub fn repl(args: &ReplArgs, console: &mut Console) -> Result<(), Stop> {
     let ReplArgs { files, options } = args;
+    console.sink = run::sink(files, options, &Input::new(Source::Empty))?;
     let keyboard = io::stdin().is_terminal().then(Keyboard::default);
     interrupt::install(if keyboard.is_some() { Stops::Goal } else { Stops::Command });
     load::start_workers(options)?;
     let goals = if keyboard.is_some() { Goals::typed()? } else { Goals::piped(options.formats.encoding) };
 
     let program = Program::builder().build_blocking()?;
-    let input = Input::new(Source::Empty, options);
+    let input = Input::new(Source::Empty);
     let host = Host { options, console, session: program.session(), input, lines_left: u64::MAX };
     let mut repl = Repl { host, program, files: files.clone(), goals, keyboard };
     if repl.keyboard.is_some() {
@@ -120,7 +121,8 @@ impl Repl<'_> {
     fn prepare_goal(&mut self) {
         let lines = self.host.options.lines;
         self.release_keyboard();
-        self.host.input = Input::new(self.source(), self.host.options);
+        self.host.input = Input::new(self.source());
+        self.host.console.begin_table();
         self.host.lines_left = lines.unwrap_or(u64::MAX);
     }
 

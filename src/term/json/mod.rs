@@ -1,21 +1,12 @@
-//! JSON to and from terms.
+//! Terms seen as JSON, and written as it.
 //!
 //! Numbers, strings and arrays are numbers, strings and lists; `true`, `false` and `null` are those atoms; an object
 //! is `json([Key-Value, ...])` with string keys, in order. Going out, a key may be an atom, any other atom is a
 //! string, and any other compound is `{"functor":"f","args":[...]}`.
-//!
-//! serde_json cannot serve here: it recurses on nesting, cannot pause in the middle of a value until more input
-//! comes, and keeps big integers exact only with a feature that would change it for the whole of a host's program.
 
-mod read;
-#[cfg(test)]
-mod tests;
-mod token;
 mod write;
 
-pub(crate) use read::Reader;
-pub(crate) use token::number;
-pub(crate) use write::{write, write_string};
+pub(crate) use write::{plain_prefix, special_bytes, write, write_string};
 
 use dashu_int::IBig;
 
@@ -76,6 +67,12 @@ impl<'a> View<'a> {
             Shape::Float(_) | Shape::Var(_) | Shape::Eos | Shape::End(..) => View::Unwritable,
         }
     }
+}
+
+/// The keys and values of an object.
+pub(crate) fn members(term: TermRef<'_>) -> Option<impl Iterator<Item = (&str, TermRef<'_>)> + Clone> {
+    let View::Object(members) = View::of(term) else { return None };
+    Some(members.filter_map(split_member))
 }
 
 #[inline]

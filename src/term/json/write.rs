@@ -4,7 +4,6 @@ use std::fmt::Write;
 
 use smallvec::SmallVec;
 
-use super::token::plain_prefix;
 use super::{View, split_member};
 use crate::effort;
 use crate::term::access::Items;
@@ -116,4 +115,26 @@ pub(crate) fn write_string(mut text: &str, out: &mut String) {
         text = &rest[1..];
     }
     out.push('"');
+}
+
+/// The length of the longest start of `bytes` that stands for itself in a JSON string.
+#[inline]
+pub(crate) fn plain_prefix(bytes: &[u8]) -> usize {
+    let (words, tail) = bytes.as_chunks::<8>();
+    for (index, word) in words.iter().enumerate() {
+        let special = special_bytes(u64::from_le_bytes(*word));
+        if special != 0 {
+            return index * 8 + special.trailing_zeros() as usize / 8;
+        }
+    }
+    words.len() * 8 + tail.iter().take_while(|&&byte| byte >= 0x20 && byte != b'"' && byte != b'\\').count()
+}
+
+/// Sets the top bit of the first byte of a little-endian word that does not stand for itself, and none below it.
+#[inline(always)]
+pub(crate) fn special_bytes(word: u64) -> u64 {
+    const ONES: u64 = u64::MAX / 255;
+    // A subtraction sets the top bit of the first byte that is below its operand.
+    let equal = |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES);
+    (word.wrapping_sub(ONES * 0x20) | equal(b'"') | equal(b'\\')) & !word & (ONES * 0x80)
 }

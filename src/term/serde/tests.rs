@@ -5,7 +5,6 @@ use proptest::prelude::*;
 use serde::de::DeserializeOwned;
 
 use super::*;
-use crate::term::json;
 use crate::term::strategies::{any_json, any_term, config, doubled};
 
 #[derive(Serialize, Deserialize, Debug, PartialEq)]
@@ -37,7 +36,10 @@ enum Tagged {
 struct Chain(Option<Box<Chain>>);
 
 fn from_json(text: &str) -> Term {
-    json::Reader::new(1000).read_one(text).unwrap()
+    let mut decoder = crate::format::Decoder::new(crate::format::Format::Json);
+    decoder.feed(text.as_bytes());
+    decoder.finish();
+    decoder.next().unwrap().unwrap()
 }
 
 #[track_caller]
@@ -124,7 +126,7 @@ proptest! {
     #[test]
     fn another_format_gets_the_json_form(term in any_json()) {
         let text = serde_json::to_string(&term).unwrap();
-        prop_assert_eq!(json::Reader::new(1 << 20).read_one(&text).unwrap(), term);
+        prop_assert_eq!(from_json(&text), term);
     }
 }
 

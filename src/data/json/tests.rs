@@ -1,13 +1,15 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use super::*;
+use super::read_one;
+use crate::store::{Symbols, export_packet};
+use crate::term::json::write;
 use crate::term::strategies::{any_json, any_term, config, doubled};
 use crate::term::{CONS, Term};
 use crate::text::DecodeError;
 
 fn read(text: &str) -> Result<Term, DecodeError> {
-    Reader::new(1 << 20).read_one(text)
+    read_one(text).map(|cells| export_packet(&cells, &Symbols::loading()).ok().unwrap())
 }
 
 fn written(term: &Term) -> Result<String, String> {
@@ -21,6 +23,7 @@ fn values_are_read_exactly() {
         (r#" {"z": 1, "a": {}, "z": [true, false, null, []]} "#, r#"{"z":1,"a":{},"z":[true,false,null,[]]}"#),
         ("[-9223372036854775808, 9223372036854775808]", "[-9223372036854775808,9223372036854775808]"),
         ("-123456789012345678901234567890123456789012345", "-123456789012345678901234567890123456789012345"),
+        (r#""é\ud83dé\ude00\ud83d\u0041""#, r#""é�é��A""#),
         ("[1.0, -0.0, 1E2, 1e-7, 2.5e+300, 1e-999]", "[1.0,-0.0,100.0,1e-7,2.5e300,0.0]"),
         (r#""\ud83d\ude00\u00e9\u0041\/\b\f\n\r\t\u0000\"\\""#, r#""😀éA/\b\f\n\r\t\u0000\"\\""#),
     ];
@@ -46,17 +49,14 @@ fn errors_name_their_place_and_cause() {
         ("[1.]", "line 1, column 2: this is not a JSON number"),
         ("12px", "line 1, column 1: this is not a JSON number"),
         ("1e999", "line 1, column 1: this number is too large"),
-        ("\"é\\ud83dé\"", "line 1, column 3: this escape is half of a surrogate pair"),
+        ("[NaN]", "line 1, column 2: JSON has no `NaN`"),
+        ("[Nope]", "line 1, column 2: expected a JSON value or `]`, found `N`"),
         ("\"\\u12é\"", "line 1, column 2: `\\u` needs four"),
         ("\"C:\\data\"", "line 1, column 4: unknown escape"),
         ("\"a\nb\"", "line 1, column 3: the line ends inside a string"),
         ("“a”", "line 1, column 1: expected a JSON value, found `“` (U+201C)"),
         (&"[".repeat(10_001), "line 1, column 10001: JSON nests deeper than the limit of 10000"),
         (&"1".repeat(1_000_001), "line 1, column 1: this number is longer than the limit"),
-        (
-            &format!("\n\"{}\"", "é".repeat(1 << 19)),
-            "line 2, column 1: this JSON value is longer than the limit of 1 MiB",
-        ),
     ];
     for (text, message) in cases {
         let error = read(text).unwrap_err().to_string();
@@ -90,6 +90,14 @@ fn depth_needs_no_stack_and_length_has_a_cap() {
     assert!(write(doubled(200).as_ref(), &mut String::new(), 1000).unwrap_err().is_too_long());
 }
 
+#[test]
+fn like_objects_share_their_keys() {
+    let text = format!("[{}]", vec![r#"{"a rather long key":1,"and another one":2}"#; 1000].join(","));
+    // An item, an object and two members, and no text.
+    assert!(read_one(&text).unwrap().len() < 1000 * (2 + 2 + 2 * 5 + 1));
+    assert_eq!(written(&read(&text).unwrap()).unwrap(), text);
+}
+
 proptest! {
     #![proptest_config(config())]
 
@@ -115,6 +123,8 @@ proptest! {
         for (offset, character) in edits {
             text.insert(text.floor_char_boundary(offset % (text.len() + 1)), character);
         }
-        prop_assert_eq!(read(&text).is_ok(), serde_json::from_str::<serde_json::Value>(&text).is_ok(), "{}", text);
+        let theirs = serde_json::from_str::<serde_json::Value>(&text).map_err(|error| error.to_string());
+        prop_assume!(!theirs.as_ref().is_err_and(|error| error.contains("surrogate") || error.contains("hex escape")));
+        prop_assert_eq!(read(&text).is_ok(), theirs.is_ok(), "{}", text);
     }
 }

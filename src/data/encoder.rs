@@ -1,16 +1,24 @@
 //! From elements and answers to lines.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use super::{Csv, EncodeError, Format, terms};
+use rustc_hash::FxHashMap;
+
+use super::options::Format;
+use super::step::excerpt;
+use super::table::RowStyle;
+use super::{direct, terms};
+use crate::store::{Cell, Symbols};
 use crate::term::chars::is_symbol;
-use crate::term::{Ops, Shape, TermRef, WriteOptions, csv, json, write_term};
+use crate::term::{EncodeError, Ops, Shape, Term, TermRef, WriteOptions, json, write_term};
 use crate::text::MAX_ELEMENT_BYTES;
 
 /// The highest priority of an operand of `=`.
 const VALUE_PRIORITY: u16 = 699;
 
 /// Writes elements and answers, one to a line. A call that fails appends nothing.
+///
+/// In a table, the first object also writes the header. An encoder and its clones write one table.
 ///
 /// ```
 /// use spl::Term;
@@ -29,12 +37,19 @@ pub struct Encoder {
     format: Format,
     ops: Option<Arc<Ops>>,
     max_line_bytes: usize,
+    header: Arc<OnceLock<Header>>,
+}
+
+#[derive(Debug, Default)]
+struct Header {
+    names: Vec<String>,
+    columns: FxHashMap<String, usize>,
 }
 
 impl Encoder {
     /// An encoder with the default operators.
     pub fn new(format: Format) -> Encoder {
-        Encoder { format, ops: None, max_line_bytes: MAX_ELEMENT_BYTES }
+        Encoder { format, ops: None, max_line_bytes: MAX_ELEMENT_BYTES, header: Arc::default() }
     }
 
     /// Sets the longest line. The default is 64 MiB, the most that a [`Decoder`](super::Decoder) reads. Some limit is
@@ -44,12 +59,18 @@ impl Encoder {
         Encoder { max_line_bytes, ..self }
     }
 
+    /// Goes on with the table that `earlier` has begun.
+    #[must_use]
+    pub fn continuing(self, earlier: &Encoder) -> Encoder {
+        Encoder { header: earlier.header.clone(), ..self }
+    }
+
     /// Writes with a program's operators, except in [`Format::Terms`], which must read back anywhere.
     pub(crate) fn with_ops(self, ops: Arc<Ops>) -> Encoder {
         Encoder { ops: Some(ops).filter(|_| self.format != Format::Terms), ..self }
     }
 
-    /// Appends an element and a line end. For CSV the element must be a list.
+    /// Appends an element and a line end. For a table the element must be a list or an object.
     pub fn element<'a>(&self, element: impl Into<TermRef<'a>>, out: &mut String) -> Result<(), EncodeError> {
         let element = element.into();
         self.line(out, |out, max_len| match (self.format, element.shape()) {
@@ -59,18 +80,28 @@ impl Encoder {
             }
             (Format::Terms, Shape::Eos) => Err(EncodeError::unfit(element, "an element")),
             (Format::Text | Format::Terms, _) => self.writeq(element, WriteOptions::quoted(), out, max_len),
-            (Format::Json, _) => json::write(element, out, max_len),
-            (Format::Csv(options), _) => {
-                let fields =
-                    element.items().ok_or_else(|| EncodeError::unfit(element, "a CSV row, which is a list"))?;
-                self.row(fields, options, out, max_len)
-            }
+            (Format::Json | Format::JsonItems, _) => json::write(element, out, max_len),
+            (Format::Csv(_) | Format::Tsv(_), _) => match (element.items(), json::members(element)) {
+                (Some(fields), _) => self.row(fields, out, max_len),
+                (_, Some(members)) => self.object_row(members, out, max_len),
+                _ if matches!(self.format, Format::Csv(_)) => {
+                    Err(EncodeError::unfit(element, "a CSV row, which is a list or an object"))
+                }
+                _ => Err(EncodeError::unfit(element, "a TSV row, which is a list or an object")),
+            },
         })
     }
 
-    /// Appends an answer and a line end: `X = 1, Y = a` as text or terms, an object in JSON, the values in CSV.
+    /// Does as [`Encoder::element`] would, for the first of the packets in `cells`. Only plain data can be written so;
+    /// for any other term this appends nothing, and gives false.
+    pub(crate) fn packet(&self, cells: &[Cell], symbols: &Symbols, out: &mut String) -> bool {
+        let names = self.header.get().map(|header| &header.names[..]);
+        direct::write(cells, symbols, self.format, names, out, self.max_line_bytes)
+    }
+
+    /// Appends an answer and a line end: `X = 1, Y = a` as text or terms, an object in JSON, the values in a table.
     ///
-    /// Variables that start with `_` are left out. So are those still unbound, which in CSV leave an empty field. If
+    /// Variables that start with `_` are left out. So are those still unbound, which in a table leave an empty field. If
     /// none remains, this appends nothing, and returns false.
     pub fn answer<'a, T: Into<TermRef<'a>>>(
         &self,
@@ -85,11 +116,11 @@ impl Encoder {
         }
         self.line(out, |out, max_len| match self.format {
             Format::Text | Format::Terms => self.equations(bound, out, max_len),
-            Format::Json => object(bound, out, max_len),
-            Format::Csv(options) => {
-                let empty = crate::Term::string("");
+            Format::Json | Format::JsonItems => object(bound, out, max_len),
+            Format::Csv(_) | Format::Tsv(_) => {
+                let empty = Term::string("");
                 let fields = named.iter().map(|&(_, value)| if value.is_var() { empty.as_ref() } else { value });
-                self.row(fields, options, out, max_len)
+                self.row(fields, out, max_len)
             }
         })?;
         Ok(true)
@@ -151,12 +182,55 @@ impl Encoder {
     fn row<'a>(
         &self,
         fields: impl Iterator<Item = TermRef<'a>>,
-        options: Csv,
         out: &mut String,
         max_len: usize,
     ) -> Result<(), EncodeError> {
         let spell = |field, text: &mut String, room| self.writeq(field, WriteOptions::quoted(), text, room);
-        csv::write_row(fields, options, out, max_len, spell)
+        RowStyle::of(self.format).map_or(Ok(()), |style| style.row(fields, out, max_len, spell))
+    }
+
+    fn object_row<'a>(
+        &self,
+        members: impl Iterator<Item = (&'a str, TermRef<'a>)> + Clone,
+        out: &mut String,
+        max_len: usize,
+    ) -> Result<(), EncodeError> {
+        let (mut new, empty) = (Header::default(), Term::string(""));
+        let header = match self.header.get() {
+            Some(header) => header,
+            None => {
+                for (name, _) in members.clone() {
+                    new.columns.entry(name.to_owned()).or_insert_with(|| {
+                        new.names.push(name.to_owned());
+                        new.names.len() - 1
+                    });
+                }
+                let names: Vec<_> = new.names.iter().map(|name| Term::string(name)).collect();
+                self.row(names.iter().map(Term::as_ref), out, max_len)?;
+                out.push('\n');
+                &new
+            }
+        };
+        let mut values = vec![None; header.names.len()];
+        for (name, value) in members {
+            let Some(&column) = header.columns.get(name) else {
+                let unfit = EncodeError::of(format!("the key {}", excerpt(name)), "a field, as the header lacks it");
+                return Err(
+                    unfit.with_remedy("the first object makes the header, so give it every key, if only as `null`")
+                );
+            };
+            values[column].get_or_insert(value);
+        }
+        let fields =
+            values.into_iter().map(|value| value.filter(|it| it.as_atom() != Some("null")).unwrap_or(empty.as_ref()));
+        let spell =
+            |field: TermRef, text: &mut String, room| match field.items().is_some() || json::members(field).is_some() {
+                true => json::write(field, text, room),
+                false => self.writeq(field, WriteOptions::quoted(), text, room),
+            };
+        RowStyle::of(self.format).map_or(Ok(()), |style| style.row(fields, out, max_len, spell))?;
+        self.header.get_or_init(|| new);
+        Ok(())
     }
 }
 

@@ -4,10 +4,13 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
 
+use super::reader::{Reader, Rules};
 use super::*;
+use crate::store::{Symbols, pack_term};
 use crate::syntax::{Dialect, Syntax, parse_goal};
 use crate::term::strategies::{any_json, any_term, config, doubled};
 use crate::term::{OpType, Ops, Term};
+use crate::text::DecodeError;
 
 fn csv() -> Format {
     Format::Csv(Csv::default())
@@ -18,14 +21,17 @@ fn term(text: &str) -> Term {
 }
 
 fn decode_in_pieces(format: Format, bytes: &[u8], size: usize) -> Vec<Result<Term, DecodeError>> {
-    let mut decoder = Decoder::new(format);
+    drain(&mut Decoder::new(format), bytes, size)
+}
+
+fn drain(decoder: &mut Decoder, bytes: &[u8], size: usize) -> Vec<Result<Term, DecodeError>> {
     let mut results = Vec::new();
     for piece in bytes.chunks(size) {
         decoder.feed(piece);
-        results.extend(&mut decoder);
+        results.extend(&mut *decoder);
     }
     decoder.finish();
-    results.extend(&mut decoder);
+    results.extend(&mut *decoder);
     assert!(decoder.is_done());
     results
 }
@@ -100,12 +106,73 @@ fn a_complete_element_does_not_wait_for_more_input() {
 }
 
 #[test]
-fn a_term_past_the_limit_is_refused_before_it_ends() {
-    let mut reader = terms::Reader::new(8);
-    let mut input = "\nf(1234).\nf(1,2,3,4";
-    assert_eq!(reader.read(&mut input, false), Ok(Some(term("f(1234)"))));
-    let error = reader.read(&mut input, false).unwrap_err().to_string();
-    assert!(error.starts_with("line 3, column 1: this term is longer than the limit of 8 bytes"), "{error}");
+fn a_record_past_the_limit_is_refused_before_it_ends() {
+    for (format, text, record) in [
+        (Format::Terms, "\nf(1234).\nf(1,2,3,4", "term"),
+        (Format::Json, "\n[1,2,34]\n[1,2,3,45", "JSON value"),
+        (csv(), "\n1,2,3,45\n1,2,3,456", "row"),
+    ] {
+        let mut decoder = Decoder::new(format).max_structure_bytes(8);
+        decoder.feed(text.replace("f(1234)", "abcdefg").as_bytes());
+        assert!(decoder.next().unwrap().is_ok());
+        let error = decoder.next().unwrap().unwrap_err().to_string();
+        assert!(
+            error.starts_with(&format!("line 3, column 1: this {record} is longer than the limit of 8 bytes")),
+            "{error}"
+        );
+    }
+}
+
+#[test]
+fn a_term_of_too_many_parts_is_refused_before_it_is_parsed() {
+    let read = |text: String| {
+        drain(&mut Decoder::new(Format::Terms).max_structure_bytes(1 << 20), text.as_bytes(), 4096).remove(0)
+    };
+    assert!(read(format!("[{}0].", "0,".repeat(100_000))).unwrap_err().message().contains("parts"));
+    assert!(read(format!("\"{}\".", "0,".repeat(100_000))).is_ok());
+}
+
+#[test]
+fn a_long_record_is_given_as_soon_as_it_ends() {
+    let long = "ab ".repeat(10_000);
+    for (format, text) in [
+        (Format::Text, format!("{long}\n")),
+        (Format::Json, format!("[\"]{long}\"]")),
+        (csv(), format!("\"\n{long}\"\n")),
+    ] {
+        let mut decoder = Decoder::new(format);
+        let counts = text.as_bytes().chunks(100).map(|piece| {
+            decoder.feed(piece);
+            decoder.by_ref().flatten().count()
+        });
+        assert_eq!(counts.sum::<usize>(), 1);
+    }
+}
+
+#[test]
+fn bad_records_cost_no_good_ones_and_leave_no_scraps() {
+    let table = Format::Csv(Csv::default().header(Header::Tidy));
+    let cases: [(Format, Bad, &[u8], &str, [u64; 2]); 12] = [
+        (Format::Text, Bad::Skip, b"a\nb\xFF\xFF\nc", r#""a" "c""#, [1, 0]),
+        (Format::Text, Bad::Replace, b"a\nb\xFF\xFF\nc", r#""a" "b��" "c""#, [0, 1]),
+        (Format::Json, Bad::Skip, b"[1,\n[2]\n[3]\n404 not found\n[5] done\n[NaN]\n6", "[2] [3] 6", [4, 0]),
+        (Format::Json, Bad::Skip, b"{\n  \"a\": oops,\n  \"b\": [\n    1\n  ]\n}\n[2]", "[2]", [1, 0]),
+        (Format::Json, Bad::Replace, b"[NaN,-Infinity,1e999]\n\"\xFF\"\n\xFF\n", r#"[null,null,null] "�""#, [1, 2]),
+        (Format::JsonItems, Bad::Skip, b"[1,oops,[2,x,\"]\"],3] 4", "1 3 4", [2, 0]),
+        (Format::JsonItems, Bad::Skip, b"[\n  [\n    x,\n    1\n  ],\n  [2]\n]", "[2]", [1, 0]),
+        (Format::JsonItems, Bad::Skip, b"[1,2", "1 2", [1, 0]),
+        (csv(), Bad::Skip, b"\"a\nb\nc\"d\ne", r#"["b"] ["e"]"#, [2, 0]),
+        (table, Bad::Skip, b"a,b\n\"1\n2\"\n3,4", r#"json(["a"-3,"b"-4])"#, [1, 0]),
+        (Format::Terms, Bad::Skip, b"a.\nb c.\nstarting up\nd.\n", "a d", [2, 0]),
+        (Format::Terms, Bad::Skip, b"f(\n  a b,\n  c\n).\nd.\n", "d", [1, 0]),
+    ];
+    for (format, bad, bytes, elements, counts) in cases {
+        let mut decoder = Decoder::new(format).bad(bad);
+        let read: Vec<_> =
+            drain(&mut decoder, bytes, 1).into_iter().map(|element| element.unwrap().to_string()).collect();
+        let BadRecords { skipped, mended } = decoder.bad_records();
+        assert_eq!((read.join(" ").as_str(), [skipped, mended]), (elements, counts), "{}", bytes.escape_ascii());
+    }
 }
 
 #[test]
@@ -119,7 +186,7 @@ fn elements_are_written_one_to_a_line() {
         (Format::Terms, "f(<S>)", Err("cannot write an end of a stream as a term that reads back")),
         (Format::Json, "[a, _]", Err("cannot write an unbound variable as JSON")),
         (csv(), "[a, -1, \"=b\", f('A', 2), - a]", Ok("a,-1,'=b,\"f('A',2)\",'-a\n")),
-        (csv(), "a", Err("cannot write the atom `a` as a CSV row, which is a list")),
+        (csv(), "a", Err("cannot write the atom `a` as a CSV row, which is a list or an object")),
         (csv(), "[a, _]", Err("cannot write an unbound variable as a CSV field")),
     ];
     for (format, text, line) in cases {
@@ -169,11 +236,22 @@ fn round_trip(format: Format, elements: &[Term], size: usize) -> Result<Vec<Term
     decode_in_pieces(format, text.as_bytes(), size).into_iter().collect()
 }
 
+fn any_format() -> impl Strategy<Value = Format> {
+    let found = Csv::default().separator(Separator::Found);
+    let tables = [Csv::default(), found, found.header(Header::Tidy)]
+        .into_iter()
+        .flat_map(|it| [Format::Csv(it), Format::Tsv(it)]);
+    select([Format::Text, Format::Terms, Format::Json, Format::JsonItems].into_iter().chain(tables).collect::<Vec<_>>())
+}
+
+fn any_action() -> impl Strategy<Value = Bad> {
+    select(vec![Bad::Stop, Bad::Skip, Bad::Replace])
+}
+
 fn any_input() -> impl Strategy<Value = Vec<u8>> {
-    let words =
-        "\n|\r| |,|;|\"|'|\\|[|]|{|}|(|)|:|.|. |-|0|12|e|a|X|é|true|\\u00e9|\"k\":|sep=|%|/*|*/|#!|<S>|\u{feff}";
+    let words = "\n|\r| |,|;|\"|'|\\|[|]|{|}|(|)|:|.|. |-|0|12|e|a|X|é|true|NaN|\t|\n |\\u00e9|\"k\":|sep=|%|/*|*/|#!|<S>|\u{feff}";
     let word = select(words.split('|').map(Vec::from).collect::<Vec<_>>());
-    vec(prop_oneof![30 => word, 1 => vec(any::<u8>(), 1)], 0..12).prop_map(|words| words.concat())
+    vec(prop_oneof![30 => word, 1 => vec(any::<u8>(), 1)], 0..16).prop_map(|words| words.concat())
 }
 
 proptest! {
@@ -185,20 +263,67 @@ proptest! {
     }
 
     #[test]
+    fn a_packet_is_written_as_its_term_is(format in any_format(), elements in vec(prop_oneof![any_json(), any_term()], 1..3)) {
+        let (encoder, symbols) = (Encoder::new(format), Symbols::loading());
+        for element in elements.iter().chain(&elements) {
+            let (mut packet, mut line) = (Vec::new(), String::new());
+            pack_term(element.as_ref(), &symbols, &mut packet);
+            let is_written = encoder.packet(&packet, &symbols, &mut line);
+            let expected = encoded(&encoder, element);
+            prop_assert_eq!(line, if is_written { expected.unwrap() } else { String::new() });
+        }
+    }
+
+    #[test]
     fn json_reads_back(elements in vec(any_json(), 0..4), size in 1..20usize) {
         prop_assert_eq!(round_trip(Format::Json, &elements, size), Ok(elements));
     }
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 2000, ..config() })]
+    #![proptest_config(ProptestConfig { cases: 6000, ..config() })]
 
     #[test]
     fn any_bytes_give_the_same_however_they_are_cut(
-        format in select(vec![Format::Text, Format::Terms, Format::Json, csv()]),
+        format in any_format(),
+        bad in any_action(),
+        limit in select(vec![8, 1000]),
         bytes in any_input(),
         size in 1..4usize,
     ) {
-        prop_assert_eq!(decode_in_pieces(format, &bytes, size), decode_in_pieces(format, &bytes, usize::MAX));
+        let read = |size| {
+            let mut decoder = Decoder::new(format).bad(bad).max_structure_bytes(limit);
+            (drain(&mut decoder, &bytes, size), decoder.bad_records())
+        };
+        prop_assert_eq!(read(size), read(usize::MAX));
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 8, ..config() })]
+
+    #[test]
+    fn threads_read_what_one_does(is_json: bool, seed: u64) {
+        // Lines inside a record that look like records of their own make a thread guess wrong.
+        let records: &[&str] = match is_json {
+            true => &["{\"a\":1}\n", "[\n[1],\n[2]\n]\n", "{\"a\":\n", "oops\n", "\n"],
+            false => &["1,2\n", "\"x\n3,4\n5,6\n\",7\n", "8\n", "a\"b,c\n", "\n"],
+        };
+        let mut dice = fastrand::Rng::with_seed(seed);
+        let padding = " ".repeat(60) + "\n";
+        let text: String = (0..6000).flat_map(|_| [records[dice.usize(..records.len())], &padding]).collect();
+        let read = |threads| {
+            let format = if is_json { Format::Json } else { Format::Csv(Csv::default().header(Header::Tidy)) };
+            let (mut reader, mut batches) = (Reader::new(Rules { bad: Bad::Skip, threads, ..Rules::new(format) }), Vec::new());
+            reader.push(format!("a,b\n{text}").as_bytes(), true);
+            while reader.read(false, &mut batches) {}
+            let skipped: u64 = batches.iter().map(|batch| batch.bad.skipped).sum();
+            let (mut origins, file) = (super::origins::Origins::default(), "".into());
+            batches.iter().for_each(|batch| origins.add(&file, &batch.lines, batch.count));
+            let lines: Vec<_> = (0..origins.count).map(|element| origins.locate(element)).collect();
+            (batches.into_iter().flat_map(|batch| batch.cells).collect::<Vec<_>>(), lines, skipped)
+        };
+        let alone = read(1);
+        prop_assert!(alone.1.len() > 1000 && alone == read(4));
     }
 }

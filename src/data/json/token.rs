@@ -2,32 +2,63 @@
 
 use dashu_int::IBig;
 
-use crate::term::{Builder, NodeId};
+use crate::effort;
+use crate::store::{Cell, Packer};
 
 /// The longest number. Converting digits takes more than linear time.
 pub(super) const MAX_NUMBER_BYTES: usize = 1_000_000;
 
+#[derive(Clone, Copy)]
+pub(in crate::data) enum BadNumber {
+    Malformed,
+    LeadingZero,
+    TooLong,
+    TooLarge,
+    OutOfTime,
+}
+
+impl BadNumber {
+    pub fn cause(self) -> &'static str {
+        match self {
+            BadNumber::Malformed => "this is not a JSON number",
+            BadNumber::LeadingZero => "a JSON number cannot have a leading zero",
+            BadNumber::TooLong => "this number is longer than the limit of 1,000,000 characters",
+            BadNumber::TooLarge => "this number is too large for a float",
+            BadNumber::OutOfTime => "no time is left to read this number",
+        }
+    }
+}
+
+/// The integer that starts `bytes`, and its length, if it fits a cell and has no leading zero.
+#[inline(always)]
+pub(in crate::data) fn small_integer(bytes: &[u8]) -> Option<(Cell, usize)> {
+    let sign = usize::from(bytes.first() == Some(&b'-'));
+    let (mut value, mut end) = (0i64, sign);
+    while let Some(&digit @ b'0'..=b'9') = bytes.get(end) {
+        (value, end) = (value.wrapping_mul(10).wrapping_add(i64::from(digit - b'0')), end + 1);
+    }
+    let is_plain = end == sign + 1 || ((2..=18).contains(&(end - sign)) && bytes[sign] != b'0');
+    is_plain.then(|| Cell::try_int(if sign == 1 { -value } else { value })).flatten().zip(Some(end))
+}
+
 /// Reads `text` as a JSON number: an integer if it has neither fraction nor exponent.
-pub(crate) fn number(text: &str, builder: &mut Builder) -> Result<NodeId, &'static str> {
-    const MALFORMED: &str = "this is not a JSON number";
-    fn skip_digits(text: &[u8]) -> Result<&[u8], &'static str> {
+pub(in crate::data) fn number(text: &str, packer: &mut Packer) -> Result<Cell, BadNumber> {
+    fn skip_digits(text: &[u8]) -> Result<&[u8], BadNumber> {
         let count = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
-        if count == 0 { Err(MALFORMED) } else { Ok(&text[count..]) }
+        if count == 0 { Err(BadNumber::Malformed) } else { Ok(&text[count..]) }
     }
     if text.len() > MAX_NUMBER_BYTES {
-        return Err("this number is longer than the limit of 1,000,000 characters");
+        return Err(BadNumber::TooLong);
     }
     let mut rest = match text.strip_prefix('-').unwrap_or(text).as_bytes() {
-        [b'0', b'0'..=b'9', ..] => return Err("a JSON number cannot have a leading zero"),
+        [b'0', b'0'..=b'9', ..] => return Err(BadNumber::LeadingZero),
         unsigned => skip_digits(unsigned)?,
     };
     if rest.is_empty() {
-        return match text.parse() {
-            Ok(value) => Ok(builder.int(value)),
-            Err(_) if crate::effort::big::parsing(text.len(), 10).is_err() => {
-                Err("no time is left to read this number")
-            }
-            Err(_) => text.parse::<IBig>().map(|value| builder.big(value)).map_err(|_| MALFORMED),
+        return match small_integer(text.as_bytes()) {
+            Some((value, _)) => Ok(value),
+            None if effort::big::parsing(text.len(), 10).is_err() => Err(BadNumber::OutOfTime),
+            None => text.parse::<IBig>().map(|value| packer.integer(&value)).map_err(|_| BadNumber::Malformed),
         };
     }
     if let [b'.', fraction @ ..] = rest {
@@ -37,26 +68,10 @@ pub(crate) fn number(text: &str, builder: &mut Builder) -> Result<NodeId, &'stat
         rest = skip_digits(exponent)?;
     }
     match text.parse::<f64>() {
-        Ok(value) if rest.is_empty() && value.is_finite() => Ok(builder.float(value)),
-        Ok(_) if rest.is_empty() => Err("this number is too large for a float"),
-        _ => Err(MALFORMED),
+        Ok(value) if rest.is_empty() && value.is_finite() => Ok(packer.float(value)),
+        Ok(_) if rest.is_empty() => Err(BadNumber::TooLarge),
+        _ => Err(BadNumber::Malformed),
     }
-}
-
-/// The length of the longest start of `bytes` that stands for itself in a JSON string.
-pub(super) fn plain_prefix(bytes: &[u8]) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    let (words, tail) = bytes.as_chunks::<8>();
-    for (index, word) in words.iter().enumerate() {
-        // A subtraction sets the top bit of the first byte that is below its operand.
-        let word = u64::from_le_bytes(*word);
-        let equal = |byte: u8| (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES);
-        let special = (word.wrapping_sub(ONES * 0x20) | equal(b'"') | equal(b'\\')) & !word & (ONES * 0x80);
-        if special != 0 {
-            return index * 8 + special.trailing_zeros() as usize / 8;
-        }
-    }
-    words.len() * 8 + tail.iter().take_while(|&&byte| byte >= 0x20 && byte != b'"' && byte != b'\\').count()
 }
 
 /// Appends the value of a string's inside to `out`. An error comes with the offset of its escape.
@@ -86,7 +101,8 @@ fn escaped(text: &str) -> Result<(char, usize), &'static str> {
             let second = text[5..].strip_prefix('\\').and_then(code_unit);
             return match char::decode_utf16([first].into_iter().chain(second)).next() {
                 Some(Ok(character)) => Ok((character, 6 * character.len_utf16() - 1)),
-                _ => Err("this escape is half of a surrogate pair, and the other half is missing"),
+                // Half of a surrogate pair, which text that was cut to a length often ends in.
+                _ => Ok((char::REPLACEMENT_CHARACTER, 5)),
             };
         }
         _ => return Err("unknown escape; a backslash itself is written `\\\\`"),

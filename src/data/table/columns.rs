@@ -1,0 +1,118 @@
+//! Rows as objects, under the names of a header.
+
+use rustc_hash::FxHashSet;
+
+use super::numbers::{self, could_be_grouped, decimal_mark};
+use super::sample::Sample;
+use super::split::Field;
+use crate::data::json::small_integer;
+use crate::data::options::{Csv, Header};
+use crate::data::step::{Extent, Halt, excerpt};
+use crate::store::{Atom, Cell, Key, Packer};
+
+pub(super) struct Columns {
+    /// `None` for a column that has no name, and nothing in its first rows.
+    keys: Vec<Option<Key>>,
+    /// The header as it is written.
+    line: String,
+    converts: bool,
+    has_decimal_commas: bool,
+    /// The decimal mark of the first rows, where the other mark could group thousands.
+    usual_mark: Option<char>,
+}
+
+impl Columns {
+    pub fn new(line: &str, names: &[Field], sample: &Sample, options: Csv) -> Result<Columns, Halt> {
+        let (mut keys, mut seen) = (Vec::new(), FxHashSet::default());
+        let rows = sample.rows.get(sample.header() + 1..).unwrap_or_default();
+        for (index, field) in names.iter().enumerate() {
+            let name = field.text(line);
+            let name = match options.header {
+                _ if !name.trim().is_empty() && options.header == Some(Header::Exact) => name.into_owned(),
+                _ if !name.trim().is_empty() => name.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase(),
+                _ if rows.iter().all(|row| row.fields.get(index).is_none_or(String::is_empty)) => {
+                    keys.push(None);
+                    continue;
+                }
+                _ => format!("column_{}", index + 1),
+            };
+            keys.push(Some(Key::new(&name)));
+            if let Some(name) = seen.replace(name) {
+                let remedy = match options.header {
+                    Some(Header::Exact) => "rename one",
+                    _ => "rename one, or if they differ in case or spaces, give `--header=exact`",
+                };
+                let message = format!("two columns are named {}; {remedy}", excerpt(&name));
+                return Err(Halt::spoiling(Extent::Input, field.start as usize, message));
+            }
+        }
+        let has_decimal_commas = sample.dialect.separator == ';';
+        let usual_mark = sample.decimal_mark().filter(|_| has_decimal_commas);
+        let line = line.trim_end_matches('\n').to_owned();
+        Ok(Columns { keys, line, converts: !options.strings, has_decimal_commas, usual_mark })
+    }
+
+    /// Appends the object of a row, which has its line end.
+    pub fn object(&self, row: &str, fields: &[Field], cells: &mut Vec<Cell>) -> Result<(), Halt> {
+        let bad = |at: u32, message: String| Halt::spoiling(Extent::Record(row.len()), at as usize, message);
+        if fields.len() != self.keys.len() {
+            let (found, due) = (fields.len(), self.keys.len());
+            let plural = if found == 1 { "" } else { "s" };
+            return Err(bad(0, format!("this row has {found} field{plural}, and the header has {due}")));
+        }
+        let bare = row.strip_suffix('\n').unwrap_or(row);
+        if fields.len() > 1 && bare.strip_prefix('\u{feff}').unwrap_or(bare) == self.line {
+            return Err(bad(0, "this row repeats the header".into()));
+        }
+        let mut packer = Packer::new(cells);
+        let mut tail = packer.object(Packer::ROOT);
+        for (key, field) in self.keys.iter().zip(fields) {
+            let text = field.text(row);
+            let text = trim(&text);
+            let Some(key) = key else {
+                if text.is_empty() {
+                    continue;
+                }
+                return Err(bad(field.start, format!("the column of {} has no name in the header", excerpt(text))));
+            };
+            let key = packer.key(key);
+            let slot = packer.member(&mut tail, key);
+            let value = match text.as_bytes() {
+                [] if self.converts => Some(Cell::atom(Atom::NULL)),
+                [b'-' | b'.' | b'0'..=b'9', ..] if self.converts => {
+                    self.number(text, &mut packer).map_err(|message| bad(field.start, message))?
+                }
+                _ => None,
+            };
+            let value = value.unwrap_or_else(|| packer.string(text));
+            packer.fill(slot, value);
+        }
+        packer.finish();
+        Ok(())
+    }
+
+    #[inline]
+    fn number(&self, text: &str, packer: &mut Packer) -> Result<Option<Cell>, String> {
+        if let Some((value, length)) = small_integer(text.as_bytes())
+            && length == text.len()
+        {
+            return Ok(Some(value));
+        }
+        let Some(mark) = decimal_mark(text).filter(|&mark| mark != ',' || self.has_decimal_commas) else {
+            return Ok(None);
+        };
+        if let Some(usual) = self.usual_mark.filter(|&usual| usual != mark && could_be_grouped(text)) {
+            return Err(format!(
+                "the `{mark}` of `{text}` may group thousands, as other numbers have `{usual}` for their decimals; \
+                 save the table without grouping, or give `--strings`"
+            ));
+        }
+        Ok(numbers::value(text, mark, packer))
+    }
+}
+
+#[inline(always)]
+pub(super) fn trim(text: &str) -> &str {
+    let is_tight = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
+    if is_tight(text.as_bytes().first()) && is_tight(text.as_bytes().last()) { text } else { text.trim() }
+}
