@@ -4,10 +4,10 @@ use std::collections::HashSet;
 use std::fmt::Write;
 use std::{env, fs};
 
-use spl::reference::predicates;
+use spl::reference::{functions, predicates};
 
 const INTRODUCTION: &str = "\
-<!-- Generated from src/builtins and stdlib by `SPL_UPDATE=1 cargo test --test reference`. -->
+<!-- Generated from src/builtins, stdlib, src/api/functions.rs and src/api/examples.txt by `SPL_UPDATE=1 cargo test --test reference`. -->
 
 # Built-in and library predicates
 
@@ -22,11 +22,11 @@ Every program can call these; there is nothing to import. [The language](languag
 | `:` | is a goal or a closure |
 | `<S>`, `>S<` | is the entrance or the exit of a stream |
 
-A usage that ends in `//` is a grammar rule.
+A usage that ends in `//` is a grammar rule. `spl help NAME` shows one entry of this page.
 ";
 
 fn page() -> String {
-    let topics: Vec<_> = predicates().chunk_by(|a, b| a.topic == b.topic).collect();
+    let topics: Vec<_> = predicates().chunk_by(|a, b| a.topic == b.topic).chain([functions()]).collect();
     let link = |title: &str| {
         let anchor = title.to_lowercase().replace(' ', "-").replace(|c: char| !c.is_alphanumeric() && c != '-', "");
         format!("- [{title}](#{anchor})\n")
@@ -34,11 +34,17 @@ fn page() -> String {
     let contents: String = topics.iter().map(|topic| link(topic[0].topic)).collect();
     let mut page = format!("{INTRODUCTION}\n{contents}");
     for topic in topics {
-        write!(page, "\n## {}\n\n| Goal | Meaning |\n| --- | --- |\n", topic[0].topic).unwrap();
+        let kind = if topic == functions() { "Expression" } else { "Goal" };
+        write!(page, "\n## {}\n\n| {kind} | Meaning |\n| --- | --- |\n", topic[0].topic).unwrap();
         for row in topic.chunk_by(|a, b| a.doc == b.doc) {
             let usages: Vec<_> = row.iter().map(|predicate| format!("`{}`", predicate.usage)).collect();
             let [goal, meaning] = [&usages.join("<br>"), &row[0].doc].map(|cell| cell.replace('|', "\\|"));
             writeln!(page, "| {goal} | {meaning} |").unwrap();
+        }
+        let mut examples: Vec<_> = topic.iter().filter_map(|predicate| predicate.example()).collect();
+        examples.dedup();
+        if !examples.is_empty() {
+            writeln!(page, "\n```console\n{}\n```", examples.join("\n")).unwrap();
         }
     }
     page
@@ -61,4 +67,12 @@ fn each_predicate_is_described_once() {
         assert!(seen.insert((predicate.name, predicate.arity)), "{} is defined twice", predicate.usage);
         assert!(!predicate.doc.is_empty(), "{} has no description", predicate.usage);
     }
+}
+
+#[test]
+fn each_stream_predicate_has_an_example() {
+    let takes_end = |usage: &str| usage.starts_with('$') && usage.contains('<') && usage.contains('>');
+    let lacking = predicates().iter().filter(|predicate| takes_end(&predicate.usage) && predicate.example().is_none());
+    let lacking: Vec<_> = lacking.map(|predicate| &predicate.usage).collect();
+    assert!(lacking.is_empty(), "src/api/examples.txt has none for {lacking:?}");
 }

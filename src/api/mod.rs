@@ -10,6 +10,7 @@ mod ends;
 mod error;
 mod event;
 pub mod format;
+mod functions;
 mod grants;
 mod host;
 mod limits;

@@ -2,10 +2,12 @@
 
 use std::sync::LazyLock;
 
+use super::functions::FUNCTIONS;
 use crate::builtins::{Standing, TOPICS};
 use crate::load::{FILES, documented};
+use crate::syntax::{Dialect, Syntax, parse_goal};
 
-/// A predicate that every program can call.
+/// A predicate that every program can call, or a function that it can evaluate.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Predicate {
@@ -19,6 +21,32 @@ pub struct Predicate {
     pub usage: String,
     /// What it does, as one paragraph of Markdown. Predicates that are described together have the same text.
     pub doc: String,
+}
+
+impl Predicate {
+    /// A shell command that uses it, after `$ `, and the lines that it prints. Each stream predicate has one.
+    pub fn example(&self) -> Option<&'static str> {
+        let heading = format!("{}/{}", self.name, self.arity);
+        let mut examples = include_str!("examples.txt").split("\n# ").filter_map(|example| example.split_once('\n'));
+        examples.find(|(shown, _)| shown.split_whitespace().any(|it| it == heading)).map(|(_, text)| text.trim_end())
+    }
+}
+
+/// Every arithmetic function.
+pub fn functions() -> &'static [Predicate] {
+    static ALL: LazyLock<Vec<Predicate>> = LazyLock::new(|| {
+        let described = |usage: &'static str, doc: &str| {
+            let term = parse_goal(usage, &Syntax::new(Dialect::Spl)).ok()?.term;
+            let (name, arity) = term.functor()?;
+            let name = usage.matches(name).next()?;
+            Some(Predicate { topic: "Arithmetic functions", name, arity, usage: usage.into(), doc: doc.into() })
+        };
+        FUNCTIONS
+            .iter()
+            .flat_map(|&(usages, doc)| usages.iter().filter_map(move |usage| described(usage, doc)))
+            .collect()
+    });
+    &ALL
 }
 
 /// Every built-in and library predicate, topic by topic.
@@ -53,6 +81,7 @@ fn usage(name: &str, arguments: &[&str]) -> String {
     let is_operator = name == "is" || (name != "?=" && !name.contains(char::is_alphabetic));
     match arguments {
         [] => name.into(),
+        _ if name.starts_with('_') => format!("'{name}'({})", arguments.join(", ")),
         [left, right] if name == "," => format!("{left}, {right}"),
         [left, right] if is_operator => format!("{left} {name} {right}"),
         [operand] if is_operator => format!("{name} {operand}"),
@@ -72,4 +101,16 @@ fn in_library(text: &'static str) -> Vec<Predicate> {
         Some(Predicate { topic, name, arity, usage: usage.into(), doc: doc.join(" ") })
     };
     lines.iter().enumerate().filter_map(described).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_function_is_described() {
+        let mut described: Vec<_> = super::functions().iter().map(|function| (function.name, function.arity)).collect();
+        let mut known = crate::arith::Function::NAMES.to_vec();
+        described.sort_unstable();
+        known.sort_unstable();
+        assert_eq!(described, known);
+    }
 }

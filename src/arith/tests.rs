@@ -68,11 +68,3 @@ fn comparison_is_a_total_order() {
         }
     }
 }
-
-#[test]
-fn the_manual_names_every_function() {
-    let manual = include_str!("../../docs/prolog.md");
-    for (name, arity) in Function::NAMES {
-        assert!(manual.contains(&format!("`{name}/{arity}`")), "{name}/{arity}");
-    }
-}

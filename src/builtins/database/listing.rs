@@ -9,6 +9,8 @@ use crate::builtins::io::{Text, write_text};
 use crate::compile::{Definition, Scope};
 use crate::machine::{Flow, Machine};
 use crate::store::{Cell, Functor, Outcome, export_packet, packets};
+use crate::syntax::{HAS_KEY, IS_OBJECT};
+use crate::term::chars::continues_word;
 use crate::term::{ARGUMENT_PRIORITY, MAX_PRIORITY, Shape, Term, TermRef, WriteOptions};
 
 pub(super) fn all(machine: &mut Machine, _: &[Cell]) -> Outcome<Flow> {
@@ -75,6 +77,28 @@ fn variable_names(term: &Term) -> Vec<(u32, String)> {
     order.into_iter().map(|number| (number, name(number))).collect()
 }
 
+type Members<'a> = Vec<(&'a str, TermRef<'a>)>;
+
+/// The variable and the members of the pattern that a body's first goals were made from, and the goals after them.
+fn leading_pattern(body: TermRef<'_>) -> Option<(TermRef<'_>, Members<'_>, Option<TermRef<'_>>)> {
+    let split = |goals| TermRef::unpack(goals, ",").map_or((goals, None), |[first, rest]| (first, Some(rest)));
+    let variable = |term: TermRef| if let Shape::Var(number) = term.shape() { Some(number) } else { None };
+    let (first, after_first) = split(body);
+    let object = first.arg(0).filter(|&object| variable(object).is_some())?;
+    if first.functor() == Some((IS_OBJECT, 1)) {
+        return Some((object, Vec::new(), after_first));
+    }
+    let (mut members, mut rest) = (Vec::new(), Some(body));
+    while let Some((goal, later)) = rest.map(split)
+        && let Some([same, key, value]) = goal.unpack(HAS_KEY)
+        && let Some(key) = key.as_str().filter(|_| variable(same) == variable(object))
+    {
+        members.push((key, value));
+        rest = later;
+    }
+    (!members.is_empty()).then_some((object, members, rest))
+}
+
 enum Step<'a> {
     /// Goals joined by commas, at this depth.
     Body(TermRef<'a>, usize),
@@ -114,6 +138,18 @@ fn lay_out(text: &mut Text, clause: &Term) -> Outcome<()> {
                 text.push(end)?;
                 text.push("\n")?;
                 text.repeat(' ', 4 * depth)?;
+            }
+            Step::Body(body, depth) if let Some((object, members, rest)) = leading_pattern(body) => {
+                text.term(object, &options)?;
+                text.push(" = _{")?;
+                for (index, (key, value)) in members.into_iter().enumerate() {
+                    let is_name = key.starts_with(char::is_lowercase) && key.chars().all(continues_word);
+                    let key = if is_name { key.to_owned() } else { Term::string(key).to_string() };
+                    text.push(&format!("{}{key}: ", if index == 0 { "" } else { ", " }))?;
+                    text.term(value, &options)?;
+                }
+                text.push("}")?;
+                steps.extend(rest.into_iter().flat_map(|rest| [Step::Body(rest, depth), Step::Line(",", depth)]));
             }
             Step::Body(body, depth) => match (body.unpack(","), body.functor()) {
                 (Some([first, rest]), _) => {

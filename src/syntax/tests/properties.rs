@@ -9,7 +9,7 @@ use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
 use super::{canonical, written};
-use crate::syntax::{ClauseEnd, Dialect, Reader, Source, Syntax, parse_goal, parse_number};
+use crate::syntax::{ClauseEnd, Dialect, HAS_KEY, Reader, Source, Syntax, parse_goal, parse_number};
 use crate::term::{Builder, EndKind, NodeId, OpType, Term, WriteOptions};
 
 const NAMES: &[&str] = &[
@@ -93,6 +93,28 @@ fn texts() -> impl Strategy<Value = String> {
     vec(select(PIECES), 0..14).prop_map(|pieces| pieces.concat())
 }
 
+/// Terms with objects and patterns, in places that take them and places that do not.
+fn objects() -> impl Strategy<Value = String> {
+    const FORMS: &[&str] = &[
+        "_{asked: @, asked:#}",
+        "E{asked: [@|#]}",
+        "json{k: @, 'l': #}",
+        "f(@, #)",
+        "(@ = #)",
+        "(@, #)",
+        "(@ :- #)",
+        "(>I< ? @ ? #)",
+        "([@]>>(#))",
+        "(\\(@)^(#))",
+        "(@)^(#)",
+        "assertz(m:(@))",
+    ];
+    select(&["a", "X", "_{}", "json{}", "\"é\""]).prop_map(str::to_owned).prop_recursive(3, 8, 2, |inner| {
+        (select(FORMS), inner.clone(), inner)
+            .prop_map(|(form, one, other)| form.replace('@', &one).replace('#', &other))
+    })
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: ProptestConfig::default().cases * 8,
@@ -130,6 +152,18 @@ proptest! {
         }
         if let Ok(number) = parse_number(&text) {
             prop_assert_eq!(canonical(&parse_goal(&text, &Syntax::new(Dialect::Prolog)).unwrap().term), canonical(&number));
+        }
+    }
+
+    #[test]
+    fn patterns_leave_a_tree_with_a_span_for_each_node(head in objects(), body in objects()) {
+        let text = format!("p({head}) :- {body}.");
+        if let Some(Ok(parsed)) = Reader::new(&text).next(&Syntax::new(Dialect::Spl).for_code()) {
+            let nodes = || parsed.term.nodes();
+            prop_assert_eq!(nodes().map(|node| node.args().len()).sum::<usize>() + 1, parsed.spans.len(), "{}", text);
+            prop_assert!(parsed.spans.iter().all(|span| text.get(span.range()).is_some()), "{}", text);
+            let keys = nodes().filter(|node| node.functor() == Some((HAS_KEY, 3))).count();
+            prop_assert_eq!(keys, text.matches("asked:").count(), "{}", text);
         }
     }
 
