@@ -4,6 +4,8 @@
 mod app;
 #[path = "../tests/support/http.rs"]
 mod http;
+#[path = "../tests/support/long_calls.rs"]
+mod long_calls;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::{BufRead, BufReader};
@@ -122,6 +124,33 @@ async fn neighbour() -> (String, bool) {
     (format!("{busy:.2?} late at p99 (target 5 ms; {idle:.2?} with no runs)"), busy <= Duration::from_millis(5))
 }
 
+/// How long after its time limit the latest of many runs ends, each of which is in a long built-in call by then.
+async fn overrun() -> (String, bool) {
+    const LIMIT: Duration = Duration::from_millis(50);
+    const TARGET: Duration = Duration::from_millis(100);
+    let (program, mut overruns) = (long_calls::program().await, Vec::new());
+    for &goal in long_calls::GOALS {
+        for size in [60_000, 400_000, 2_000_000, 10_000_000, 50_000_000] {
+            let started = Instant::now();
+            long_calls::run(&program, goal, size, LIMIT).await;
+            // The host is told at the limit, but a worker is held until the run's tasks are gone.
+            while live_tasks() > 1 {
+                tokio::time::sleep(Duration::from_millis(1)).await;
+            }
+            let overrun = started.elapsed().saturating_sub(LIMIT);
+            if overrun > TARGET / 2 {
+                eprintln!("{overrun:.0?} late: N = {size}, {}, {}", goal.0, goal.1);
+            }
+            overruns.push(overrun);
+        }
+    }
+    let latest = overruns.iter().copied().max().unwrap_or_default();
+    (
+        format!("{latest:.0?} after the limit, the latest of {} runs (target {TARGET:?})", overruns.len()),
+        latest <= TARGET,
+    )
+}
+
 async fn open_runs() -> (String, bool) {
     const RUNS: isize = 10_000;
     let copy = query("$map(succ, >In<, <Out>)");
@@ -222,6 +251,7 @@ fn main() -> ExitCode {
     let checks = [
         ("query", short_query().boxed()),
         ("neighbour", neighbour().boxed()),
+        ("overrun", overrun().boxed()),
         ("open", open_runs().boxed()),
         ("leaks", leaks().boxed()),
         ("service", service().boxed()),

@@ -1,5 +1,8 @@
 //! The limits that a host sets on a run.
 
+#[path = "support/long_calls.rs"]
+mod long_calls;
+
 use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -38,6 +41,36 @@ async fn limits_cannot_be_caught_and_also_bound_directives() {
         let loaded = builder().source("d.spl", format!(":- {goal}.")).limits(limits).build().await;
         assert_eq!(loaded.unwrap_err().kind(), ErrorKind::Limit(limit), ":- {goal}");
     }
+}
+
+#[tokio::test]
+async fn long_calls_end_with_the_time_limit() {
+    let program = long_calls::program().await;
+    for &goal in long_calls::GOALS {
+        long_calls::run(&program, goal, 20_000, Duration::from_millis(10)).await;
+    }
+}
+
+#[tokio::test]
+async fn a_call_that_cannot_end_in_time_is_refused_beforehand() {
+    // Either would take far longer than the limit.
+    for goal in ["X is random(1 << 64_000_000), Y is random(X), _ is gcd(X, Y)", "catch(_ is 7 ^ (10 ^ 12), _, true)"]
+    {
+        let limits = Limits::default().memory(usize::MAX).time(Duration::from_secs(600));
+        assert_eq!(
+            error_of(query("", goal).run().limits(limits)).await.kind(),
+            ErrorKind::Limit(Limit::Time),
+            "{goal}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_search_is_not_refused_for_its_worst_case() {
+    let goal = r#"format(string(A), "~*c", [200_000, 0'a]), atomic_list_concat([A, ' é k=12 ', A], S),
+        re_matchsub("k=(\\d+)|x{20000}", S, [_, 1-"12"]), re_findall("\\bk=\\d+\\b|x{20000}", S, ["k=12"])"#;
+    let run = query("", goal).run().limits(Limits::default().time(Duration::from_secs(150)));
+    assert!(run.first().await.unwrap().is_some());
 }
 
 #[tokio::test]

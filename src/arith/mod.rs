@@ -3,6 +3,7 @@
 mod dates;
 mod float;
 mod function;
+mod in_place;
 mod integer;
 mod operate;
 #[cfg(test)]
@@ -37,6 +38,9 @@ pub(crate) fn apply(heap: &mut Heap, function: Function, operands: &[Cell]) -> O
             unary(heap, function, operand)?
         }
         [left, right, ..] => {
+            if let Some(result) = in_place::apply(heap, function, heap.deref(left), heap.deref(right)) {
+                return Ok(result);
+            }
             let (left, right) = (value(heap, left)?, value(heap, right)?);
             binary(heap, function, left, right)?
         }

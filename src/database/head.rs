@@ -24,6 +24,10 @@ pub(crate) struct Head<'a> {
     args: &'a [Cell],
 }
 
+/// Some of a goal's first arguments, a bit for each.
+#[derive(Clone, Copy)]
+pub(super) struct Checks(pub u32);
+
 /// Whether a stored clause is `Head :- Body`. A fact is stored as its head.
 #[inline]
 pub(crate) fn is_rule(packet: &[Cell]) -> bool {
@@ -82,18 +86,38 @@ impl<'a> Head<'a> {
         &self.cells[term.index()..=term.index() + self.cells[term.index()].box_words()]
     }
 
-    /// False only if the two cannot unify.
+    /// The arguments of this goal that are worth a look in each clause that an index gives, or else in every clause.
+    #[inline]
+    pub(super) fn checks(self, index: Option<usize>) -> Checks {
+        let bound = self.args.iter().take(INDEXED_ARGUMENTS).rev().map(|&arg| !self.deref(arg).is(Tag::Ref));
+        let bound = bound.fold(0, |bits, is_bound| bits << 1 | u32::from(is_bound));
+        let by_top = index.filter(|&index| index.is_multiple_of(2) && index + 1 < index_count(self.arity()));
+        Checks(bound & !by_top.map_or(0, |index| 1 << (index / 2)))
+    }
+
+    /// False only if this goal cannot unify with the head of the clause, which is not fetched if there is no check.
     #[inline(always)]
-    pub fn may_match(self, other: Head) -> bool {
-        self.args.iter().zip(other.args).all(|(&left, &right)| {
-            let (left, right) = (self.deref(left), other.deref(right));
-            match (left.tag(), right.tag()) {
-                (Tag::Ref, _) | (_, Tag::Ref) | (Tag::List, Tag::List) => true,
+    pub(super) fn may_match<'p>(self, Checks(mut bits): Checks, packet: impl FnOnce() -> &'p [Cell]) -> bool {
+        if bits == 0 {
+            return true;
+        }
+        let other = Head::of_clause(packet());
+        while bits != 0 {
+            let place = bits.trailing_zeros() as usize;
+            let (left, right) = (self.deref(self.args[place]), other.deref(other.args[place]));
+            let may_unify = match (left.tag(), right.tag()) {
+                _ if left.is_immediate() && right.is_immediate() => left == right,
+                (_, Tag::Ref) | (Tag::List, Tag::List) => true,
                 (Tag::Struct, Tag::Struct) => self.cells[left.index()] == other.cells[right.index()],
                 (Tag::Boxed, Tag::Boxed) => self.box_of(left) == other.box_of(right),
                 _ => left == right,
+            };
+            if !may_unify {
+                return false;
             }
-        })
+            bits &= bits - 1;
+        }
+        true
     }
 
     /// The key in an index. Two heads that both have one unify only if their keys are equal.
@@ -143,24 +167,40 @@ impl<'a> Head<'a> {
         Some(hasher.finish())
     }
 
-    /// The index, and this goal's key in it, that leaves the fewest of `total` clauses, if any leaves fewer.
+    /// The index that leaves this goal the fewest of `total` clauses, if any leaves fewer, and what it has for the goal.
     ///
-    /// `count` gives the clauses that an index has for a key. It is not asked again once few are left.
-    #[inline]
-    pub(super) fn best_index(self, total: usize, mut count: impl FnMut(usize, u64) -> usize) -> Option<(usize, u64)> {
+    /// `look_up` gives how many clauses an index has for a key, and which. It is not asked again once few are left.
+    #[inline(always)]
+    pub(super) fn best_index<T>(
+        self,
+        total: usize,
+        mut look_up: impl FnMut(usize, u64) -> (usize, T),
+    ) -> Option<(usize, T)> {
+        if total <= FEW {
+            return None;
+        }
         let (mut best, mut fewest) = (None, total);
-        let whole = index_count(self.arity()) - 1;
-        let is_compound = |index: &usize| !self.args_of(self.deref(self.args[index / 2])).is_empty();
-        let deep = (1..whole).step_by(2).filter(is_compound);
-        for index in (0..whole).step_by(2).chain(deep).chain((self.arity() > 1).then_some(whole)) {
-            if fewest <= FEW {
-                break;
-            }
-            let Some(key) = self.key(index) else { continue };
-            let left = count(index, key);
+        let mut consider = |index, key| {
+            let (left, found) = look_up(index, key);
             if left < fewest {
-                (best, fewest) = (Some((index, key)), left);
+                (best, fewest) = (Some((index, found)), left);
             }
+            fewest <= FEW
+        };
+        let (args, mut bound, mut compound) = (&self.args[..self.arity().min(INDEXED_ARGUMENTS)], 0, 0);
+        for (place, &arg) in args.iter().enumerate() {
+            let arg = self.deref(arg);
+            let Some(key) = self.top_key(arg) else { continue };
+            if consider(2 * place, key) {
+                return best;
+            }
+            bound += 1;
+            compound |= u32::from(arg.is(Tag::Struct) || arg.is(Tag::List)) << place;
+        }
+        if compound != 0 || bound > 1 {
+            let deep = (0..args.len()).filter(|place| compound >> place & 1 != 0).map(|place| 2 * place + 1);
+            let mut others = deep.chain((self.arity() > 1).then_some(2 * args.len()));
+            others.any(|index| self.key(index).is_some_and(|key| consider(index, key)));
         }
         best
     }

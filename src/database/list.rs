@@ -23,7 +23,7 @@ pub(crate) struct Clause {
     /// The generation that erased it. It changes only under the database's lock.
     erased: AtomicU64,
     eraser: AtomicU64,
-    packet: SmallVec<[Cell; 6]>,
+    packet: SmallVec<[Cell; 8]>,
 }
 
 impl Clause {

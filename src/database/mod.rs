@@ -164,6 +164,7 @@ impl Database {
             None => self.tables.get(&functor),
         };
         charge.budget().admit(table.map_or(0, Table::bytes))?;
+        crate::effort::spend(8 * table.map_or(0, Table::len))?;
         let mut predicate = Predicate::new(charge);
         table.into_iter().flat_map(Table::packets).for_each(|packet| predicate.insert(packet, Position::Last, charge));
         let result = edit(&mut predicate, charge);

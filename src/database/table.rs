@@ -5,11 +5,13 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashMap;
 
 use super::Head;
-use super::head::index_count;
+use super::head::{Checks, index_count};
 use crate::store::Cell;
 
 /// No clause.
 const NONE: u32 = u32::MAX;
+/// No index.
+const SCAN: u8 = u8::MAX;
 
 #[derive(Default)]
 pub(crate) struct Table {
@@ -41,19 +43,22 @@ impl Chain {
 /// How far a goal has gone through a table. It fits in the cells of a choice point.
 #[derive(Clone, Copy)]
 pub(crate) struct TableCursor {
-    /// `NONE` in a scan of all the clauses.
-    index: u32,
+    /// [`SCAN`] if it goes through all the clauses.
+    index: u8,
+    checks: Checks,
     keyed: u32,
     open: u32,
 }
 
 impl TableCursor {
     pub fn to_cells(self) -> [Cell; 3] {
-        [self.index, self.keyed, self.open].map(|number| Cell::count(number as usize))
+        let plan = u64::from(self.checks.0) << 8 | u64::from(self.index);
+        [plan, self.keyed.into(), self.open.into()].map(|number| Cell::from_bits(number << 3))
     }
 
     pub fn from_cells(cells: &[Cell]) -> TableCursor {
-        TableCursor { index: cells[0].index() as u32, keyed: cells[1].index() as u32, open: cells[2].index() as u32 }
+        let [plan, keyed, open] = [0, 1, 2].map(|place| cells[place].bits() >> 3);
+        TableCursor { index: plan as u8, checks: Checks((plan >> 8) as u32), keyed: keyed as u32, open: open as u32 }
     }
 
     /// The number of the clause that it stands at.
@@ -97,15 +102,13 @@ impl Table {
     /// The first clause that may match. `work` counts the clauses passed over.
     #[inline]
     pub fn first(&self, goal: Head, work: &mut usize) -> Option<TableCursor> {
-        let chain = |index: &Index, key| index.keyed.get(&key).copied().unwrap_or(Chain::EMPTY);
         let best = goal.best_index(self.len(), |number, key| {
             let index = self.index(number, goal.arity());
-            (chain(index, key).len + index.open.len) as usize
+            let chain = index.keyed.get(&key).copied().unwrap_or(Chain::EMPTY);
+            ((chain.len + index.open.len) as usize, [chain.first, index.open.first])
         });
-        let cursor = best.map_or(TableCursor { index: NONE, keyed: 0, open: NONE }, |(number, key)| {
-            let index = self.index(number, goal.arity());
-            TableCursor { index: number as u32, keyed: chain(index, key).first, open: index.open.first }
-        });
+        let (index, [keyed, open]) = best.map_or((SCAN, [0, NONE]), |(number, firsts)| (number as u8, firsts));
+        let cursor = TableCursor { index, checks: goal.checks(best.map(|(number, _)| number)), keyed, open };
         self.seek(cursor, goal, work)
     }
 
@@ -115,10 +118,10 @@ impl Table {
         self.seek(self.step(cursor, goal), goal, work)
     }
 
-    #[inline]
+    #[inline(always)]
     fn seek(&self, mut cursor: TableCursor, goal: Head, work: &mut usize) -> Option<TableCursor> {
         while cursor.clause() < self.len() {
-            if goal.may_match(Head::of_clause(self.packet(cursor.clause()))) {
+            if goal.may_match(cursor.checks, || self.packet(cursor.clause())) {
                 return Some(cursor);
             }
             *work += 1;
@@ -129,7 +132,7 @@ impl Table {
 
     #[inline]
     fn step(&self, cursor: TableCursor, goal: Head) -> TableCursor {
-        if cursor.index == NONE {
+        if cursor.index == SCAN {
             return TableCursor { keyed: cursor.keyed + 1, ..cursor };
         }
         let next = self.index(cursor.index as usize, goal.arity()).next[cursor.clause()];

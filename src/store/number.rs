@@ -44,7 +44,66 @@ impl Number {
     }
 }
 
+/// The words of an integer's absolute value, least significant first. It does not borrow the heap.
+pub(crate) enum Magnitude {
+    Small([u64; 1]),
+    Boxed(std::ops::Range<usize>),
+}
+
+impl Magnitude {
+    pub fn len(&self) -> usize {
+        if let Magnitude::Boxed(range) = self { range.len() } else { 1 }
+    }
+
+    #[inline]
+    pub fn lowest(&self, heap: &Heap) -> u64 {
+        self.words(heap.words())[0]
+    }
+
+    /// `heap` is [`Heap::words`].
+    #[inline]
+    pub fn words<'a>(&'a self, heap: &'a [u64]) -> &'a [u64] {
+        match self {
+            Magnitude::Small(word) => word,
+            Magnitude::Boxed(range) => &heap[range.clone()],
+        }
+    }
+}
+
 impl Heap {
+    pub fn words(&self) -> &[u64] {
+        bytemuck::cast_slice(self.cells())
+    }
+
+    /// Whether a dereferenced integer is negative, and its magnitude. Only where a box's words have 64 bits.
+    #[inline]
+    pub fn as_magnitude(&self, cell: Cell) -> Option<(bool, Magnitude)> {
+        if let Some(value) = cell.as_int().filter(|_| Word::BITS == u64::BITS) {
+            return Some((value < 0, Magnitude::Small([value.unsigned_abs()])));
+        }
+        let kind = self.box_kind(cell).filter(|kind| matches!(kind, Boxed::Positive | Boxed::Negative))?;
+        let words = cell.index() + 1..cell.index() + 1 + self.load(cell.index()).box_words();
+        (Word::BITS == u64::BITS).then_some((kind == Boxed::Negative, Magnitude::Boxed(words)))
+    }
+
+    /// The integer whose `len` words `fill` writes, given [`Heap::words`]. It returns whether that is negative.
+    #[inline]
+    pub fn build_integer(&mut self, len: usize, fill: impl FnOnce(&[u64], &mut [u64]) -> bool) -> Cell {
+        let (start, cells) = (self.len(), self.cells_mut());
+        cells.resize(start + 1 + len, Cell::ZERO);
+        let (older, new) = bytemuck::cast_slice_mut::<_, u64>(cells).split_at_mut(start + 1);
+        let is_negative = fill(older, new);
+        let len = new.iter().rposition(|&word| word != 0).map_or(1, |last| last + 1);
+        let value = i64::try_from(new[0]).ok().filter(|_| len == 1);
+        if let Some(small) = value.and_then(|value| Cell::try_int(if is_negative { -value } else { value })) {
+            cells.truncate(start);
+            return small;
+        }
+        cells.truncate(start + 1 + len);
+        cells[start] = Cell::box_header(if is_negative { Boxed::Negative } else { Boxed::Positive }, 8 * len);
+        Cell::pointer(Tag::Boxed, start)
+    }
+
     /// The number that a dereferenced cell is, if it is one.
     #[inline]
     pub fn as_number(&self, cell: Cell) -> Option<Number> {

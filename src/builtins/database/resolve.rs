@@ -1,12 +1,14 @@
 //! Matching a goal against stored clauses, one on each backtracking: to call it, for `clause/2`, and for `retract/1`.
 
+use smallvec::SmallVec;
+
 use super::change::check_dynamic;
 use super::{functor_of, show_indicator, split, unknown, unqualified};
 use crate::builtins::args::{callable, optional};
 use crate::builtins::control::call_guest;
 use crate::database::{Found, Head, Selection, Snapshot, TableCursor, is_rule};
 use crate::machine::{Builtin, Flow, Machine};
-use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Tag};
+use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Tag, append};
 
 /// Runs a goal whose predicate has no compiled code.
 pub(crate) static STORED: Builtin = Builtin::step("call", 1, |machine, args| {
@@ -94,20 +96,21 @@ impl Search {
         Ok((Search { purpose, functor: functor_of(&machine.heap, args[1])?, head: args[1], body: args[2] }, &args[4..]))
     }
 
-    #[inline]
+    #[inline(always)]
     fn in_table(self, machine: &mut Machine, cursor: TableCursor) -> Outcome<Flow> {
         let (barrier, mut work) = (machine.barrier(), 0);
         let table = machine.state().database.table(self.functor);
         if let Some(next) = table.after(cursor, Head::of_goal(&machine.heap, self.head), &mut work) {
             machine.push_choice(&NEXT_IN_TABLE, &self.suspend(next.to_cells()));
         }
-        let packet = machine.world.state().database.table(self.functor).packet(cursor.clause());
-        let fetched = Fetched::from(&mut machine.heap, packet);
+        let (packet, mut pairs) =
+            (machine.world.state().database.table(self.functor).packet(cursor.clause()), Pairs::new());
+        let body = fetch(&mut machine.heap, packet, self.head, &mut pairs);
         machine.charge(work + packet.len() / 4);
-        Ok(self.matched(machine, &fetched, barrier))
+        Ok(self.matched(machine, &pairs, body, barrier))
     }
 
-    #[inline]
+    #[inline(always)]
     fn selected(self, machine: &mut Machine, selection: Option<Selection>) -> Outcome<Flow> {
         let Some(Selection { clause, rest }) = selection else { return Ok(Flow::False) };
         let barrier = machine.barrier();
@@ -115,9 +118,10 @@ impl Search {
             let args = self.suspend([Cell::count(keyed), Cell::count(open), Cell::NIL]);
             machine.push_choice_with(&NEXT_IN_SNAPSHOT, &args, snapshot);
         }
-        let fetched = Fetched::from(&mut machine.heap, clause.packet());
+        let mut pairs = Pairs::new();
+        let body = fetch(&mut machine.heap, clause.packet(), self.head, &mut pairs);
         machine.charge(4 + clause.packet().len() / 4);
-        Ok(match self.matched(machine, &fetched, barrier) {
+        Ok(match self.matched(machine, &pairs, body, barrier) {
             Flow::True if self.purpose == Purpose::Retract => {
                 let eraser = machine.identity();
                 machine.state().database.erase(self.functor, &clause, eraser).into()
@@ -126,45 +130,51 @@ impl Search {
         })
     }
 
+    /// Finishes what [`fetch`] has begun.
     #[inline(always)]
-    fn matched(self, machine: &mut Machine, clause: &Fetched, barrier: Cell) -> Flow {
-        let (unified, body) = match *clause {
-            Fetched::Record(ref values) => {
-                let mut args = (self.head.index() + 1..).zip(&values[..self.functor.arity()]);
-                (args.all(|(arg, &value)| machine.unify(machine.heap.load(arg), value)), Cell::TRUE)
+    fn matched(self, machine: &mut Machine, pairs: &Pairs, body: Option<Cell>, barrier: Cell) -> Flow {
+        match body.filter(|_| pairs.iter().all(|&[goal, clause]| machine.unify(goal, clause))) {
+            None => Flow::False,
+            Some(body) if self.purpose != Purpose::Call => machine.unify(body, self.body).into(),
+            Some(Cell::TRUE) => Flow::True,
+            Some(body) => Flow::CallWithin { goal: body, barrier },
+        }
+    }
+}
+
+/// Parts of a goal, each with what it is still to be unified with.
+type Pairs = SmallVec<[[Cell; 2]; 8]>;
+
+/// Copies what it must of a clause to the heap, and gives its body, unless it plainly does not match the goal.
+#[inline(always)]
+fn fetch(heap: &mut Heap, packet: &[Cell], goal: Cell, pairs: &mut Pairs) -> Option<Cell> {
+    let is_rule = is_rule(packet);
+    // Of a fact whose arguments are all atomic, only the boxes that the goal asks for are copied.
+    if let [_, root, ..] = *packet
+        && root.is(Tag::Struct)
+        && !is_rule
+        && let cells = &packet[1..]
+        && let values = &cells[root.index() + 1..][..Functor::from_header(cells[root.index()]).arity()]
+        && values.iter().fold(true, |all, value| all & (value.is_immediate() | value.is(Tag::Boxed)))
+    {
+        for (place, &value) in (goal.index() + 1..).zip(values) {
+            let arg = heap.deref(heap.load(place));
+            if value.is(Tag::Boxed) {
+                let boxed = &cells[value.index()..=value.index() + cells[value.index()].box_words()];
+                if arg.is(Tag::Ref) {
+                    pairs.push([arg, Cell::pointer(Tag::Boxed, heap.len())]);
+                    append(heap.cells_mut(), boxed.len(), |offset| boxed[offset]);
+                } else if !arg.is(Tag::Boxed) || heap.box_cells(arg) != boxed {
+                    return None;
+                }
+            } else if arg != value {
+                pairs.push([arg, value]);
             }
-            Fetched::Clause([head, body]) => (machine.unify(head, self.head), body),
-        };
-        match unified {
-            true if self.purpose == Purpose::Call && body != Cell::TRUE => Flow::CallWithin { goal: body, barrier },
-            _ => (unified && machine.unify(body, self.body)).into(),
         }
+        return Some(Cell::TRUE);
     }
-}
-
-const WIDEST_RECORD: usize = 8;
-
-/// A stored clause, ready to be matched.
-enum Fetched {
-    /// The arguments of a fact that has only small integers and atoms, which need no copy on the heap.
-    Record([Cell; WIDEST_RECORD]),
-    /// Copies of the head and the body.
-    Clause([Cell; 2]),
-}
-
-impl Fetched {
-    #[inline(always)]
-    fn from(heap: &mut Heap, packet: &[Cell]) -> Fetched {
-        let is_rule = is_rule(packet);
-        if let [_, root, _, values @ ..] = packet
-            && root.is(Tag::Struct)
-            && !is_rule
-            && values.len() <= WIDEST_RECORD
-            && values.iter().all(|value| value.is(Tag::Int) || value.is(Tag::Atom))
-        {
-            return Fetched::Record(std::array::from_fn(|index| values.get(index).copied().unwrap_or(Cell::NIL)));
-        }
-        let copy = heap.unpack(packet);
-        Fetched::Clause(is_rule.then(|| heap.unpack_compound(copy, Atom::NECK)).flatten().unwrap_or([copy, Cell::TRUE]))
-    }
+    let copy = heap.unpack(packet);
+    let [head, body] = is_rule.then(|| heap.unpack_compound(copy, Atom::NECK)).flatten().unwrap_or([copy, Cell::TRUE]);
+    pairs.push([head, goal]);
+    Some(body)
 }

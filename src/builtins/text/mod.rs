@@ -4,6 +4,7 @@ pub(super) mod atoms;
 pub(super) mod characters;
 mod parts;
 mod pattern_search;
+mod pattern_threads;
 pub(super) mod patterns;
 pub(super) mod strings;
 

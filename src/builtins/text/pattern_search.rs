@@ -2,7 +2,8 @@
 //!
 //! One search takes at worst the text's length times the pattern's, and cannot be broken off. Most take far less. So a
 //! search whose worst case does not fit in the time that is left is first *rehearsed* on a lazy automaton, a byte at a
-//! time. That finds where the match is, and leaves only its groups to the real search.
+//! time. That finds where the match is, and leaves only its groups to the real search. What is then still too
+//! much, or beyond an automaton, goes to [`pattern_threads`].
 
 use std::cell::OnceCell;
 use std::ops::Range;
@@ -11,10 +12,11 @@ use std::time::Instant;
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::nfa::thompson::{self, WhichCaptures};
 use regex_automata::util::captures::Captures;
-use regex_automata::{Anchored, Input, MatchKind, meta};
+use regex_automata::{Anchored, Input, MatchKind, PatternID, meta};
 use regex_syntax::ParserBuilder;
 use regex_syntax::hir::{Hir, HirKind};
 
+use super::pattern_threads;
 use crate::effort::{self, Refused};
 use crate::store::{Fault, FaultKind, Outcome};
 
@@ -76,7 +78,8 @@ impl Pattern {
 
     fn automata(&self) -> Option<&[DFA; 2]> {
         let build = |reverse: bool| {
-            let config = thompson::Config::new().reverse(reverse).which_captures(WhichCaptures::None);
+            let groups = if reverse { WhichCaptures::None } else { WhichCaptures::All };
+            let config = thompson::Config::new().reverse(reverse).which_captures(groups);
             let nfa = thompson::Compiler::new().configure(config).build_from_hir(&self.hir).ok()?;
             let kind = if reverse { MatchKind::All } else { MatchKind::LeftmostFirst };
             let config = DFA::config().match_kind(kind).unicode_word_boundary(true).skip_cache_capacity_check(true);
@@ -140,7 +143,7 @@ impl Search<'_> {
             match self.scan(0, &input)? {
                 Rehearsed::Match(_) => return Ok(true),
                 Rehearsed::NoMatch => return Ok(false),
-                Rehearsed::Unsure => self.afford_by_samples(&input)?,
+                Rehearsed::Unsure => return Ok(self.next(None)?.is_some()),
             }
         }
         self.timed(&input, |regex| regex.is_match(input.clone()))
@@ -172,11 +175,11 @@ impl Search<'_> {
                 Rehearsed::Match(found) => {
                     input = input.range(found).anchored(Anchored::Yes);
                     if !self.fits(&input) {
-                        self.afford_by_samples(&input)?;
+                        return self.find_slowly(&input, groups);
                     }
                 }
                 Rehearsed::NoMatch => return Ok(None),
-                Rehearsed::Unsure => self.afford_by_samples(&input)?,
+                Rehearsed::Unsure => return self.find_slowly(&input, groups),
             }
         }
         let found = self.timed(&input, |regex| match groups {
@@ -190,7 +193,8 @@ impl Search<'_> {
     }
 
     fn worst(&self, input: &Input) -> usize {
-        (input.get_span().len() + 1).saturating_mul(self.pattern.positions).saturating_mul(WORST_STEP)
+        let step = WORST_STEP + self.pattern.regex.captures_len() / 8;
+        (input.get_span().len() + 1).saturating_mul(self.pattern.positions).saturating_mul(step)
     }
 
     fn fits(&self, input: &Input) -> bool {
@@ -257,27 +261,16 @@ impl Search<'_> {
         effort::spend(4).map(|()| found)
     }
 
-    /// Spends what a search would take at the pace of short ones in several parts of its span.
-    fn afford_by_samples(&self, input: &Input) -> Result<(), Refused> {
-        const SAMPLES: usize = 8;
-        let (span, mut groups) = (input.get_span(), self.pattern.groups());
-        let len = (span.len() / SAMPLES).min((BRIEF / self.pattern.positions).max(64)).max(1);
-        let mut times = [0; SAMPLES];
-        for (index, time) in times.iter_mut().enumerate() {
-            let (start, started) = (span.start + span.len() / SAMPLES * index, Instant::now());
-            let sample = input.clone().range(start..span.end.min(start + len));
-            self.pattern.regex.search_captures(&sample, &mut groups);
-            // A match that is in sight ends the real search too, unless it goes on and on.
-            let is_in_sight = groups.get_match().is_some_and(|found| found.end() < sample.end());
-            if is_in_sight && index == 0 && input.get_anchored() == Anchored::No {
-                return effort::spend(effort::units(started.elapsed()));
-            }
-            *time = effort::units(started.elapsed());
-            effort::spend(*time)?;
-        }
-        times.sort_unstable();
-        let estimate = times[SAMPLES / 2].saturating_mul(span.len() / len);
-        if effort::has_time_for(estimate as u64) { Ok(()) } else { effort::spend(estimate) }
+    /// The search that can be broken off.
+    fn find_slowly(&self, input: &Input, groups: Option<&mut Captures>) -> Result<Option<Range<usize>>, Refused> {
+        let Some([forward, _]) = self.pattern.automata() else { return effort::spend(usize::MAX).map(|()| None) };
+        let mut bounds = [None; 2];
+        let slots = groups.map_or(&mut bounds[..], |groups| {
+            groups.set_pattern(Some(PatternID::ZERO));
+            groups.slots_mut()
+        });
+        let has_match = pattern_threads::search(forward.get_nfa(), input, slots)?;
+        Ok(slots[0].zip(slots[1]).filter(|_| has_match).map(|(start, end)| start.get()..end.get()))
     }
 }
 
@@ -287,13 +280,18 @@ mod tests {
 
     #[test]
     fn a_rehearsal_finds_what_the_real_search_does() {
-        let sources = ["a*", "", "a|ab", "(?m)^b+$", r"\bab?\b", "b*?", "é+|x", "(a|b)*c", "$", r"(?s).{2}"];
+        let sources =
+            ["a*", "", "a|ab", "(?m)^b+$", r"\bab?\b", "b*?", "é+|x", "(a|b)*c", "(a)?(b+?)(b*)", "$", r"(?s).{2}"];
         let texts = ["", "ab abb\nbb\nabc", "aaa", "xéé c"];
         for (source, text) in sources.iter().flat_map(|source| texts.map(|text| (source, text))) {
             let pattern = Pattern::new(source, "").unwrap();
             for from in (0..=text.len()).filter(|&from| text.is_char_boundary(from)) {
                 let input = Input::new(text).range(from..);
                 let real = pattern.regex.search(&input).map(|found| found.range());
+                let (mut groups, mut slow_groups) = (pattern.groups(), pattern.groups());
+                pattern.regex.search_captures(&input, &mut groups);
+                assert_eq!(pattern.over(text).find_slowly(&input, Some(&mut slow_groups)), Ok(real.clone()));
+                assert!(real.is_none() || groups.slots() == slow_groups.slots(), "{source} in {text:?} from {from}");
                 match pattern.over(text).rehearse(&input).unwrap() {
                     Rehearsed::Match(found) => assert_eq!(Some(found), real, "{source} in {text:?} from {from}"),
                     Rehearsed::NoMatch => assert_eq!(None, real, "{source} in {text:?} from {from}"),

@@ -17,7 +17,7 @@ const MOST_COPIED: usize = 256;
 /// Its arguments are the contents, and their length.
 const DRAFT: Functor = Functor::new(Atom::EXIT, 2).with_ends();
 /// What an exported draft is called.
-pub(in crate::committed) const DRAFT_NAME: &str = "<exit>";
+pub(in crate::committed) const DRAFT_NAME: &str = ">exit<";
 
 /// The contents and the length of a dereferenced draft.
 #[inline]

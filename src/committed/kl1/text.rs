@@ -32,7 +32,6 @@ pub(super) fn printed(heap: &mut Heap, term: Cell) -> Outcome<Vec<u8>> {
     let (mut text, mut pending, limit) = (Vec::new(), vec![Part::Term(term)], text_limit(heap));
     let (mut piece, mut paid) = (String::new(), 0);
     while let Some(part) = pending.pop() {
-        effort::spend(2 + (text.len() - std::mem::replace(&mut paid, text.len())) / 16)?;
         if text.len() + pending.len() * size_of::<Part>() > limit {
             return Err(too_long());
         }
@@ -73,6 +72,7 @@ pub(super) fn printed(heap: &mut Heap, term: Cell) -> Outcome<Vec<u8>> {
         }
         text.extend_from_slice(piece.as_bytes());
         piece.clear();
+        effort::spend(2 + (text.len() - std::mem::replace(&mut paid, text.len())) / 8)?;
     }
     Ok(text)
 }
