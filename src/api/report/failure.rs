@@ -120,7 +120,7 @@ impl Failed {
     ) -> Option<String> {
         let Reading { number, is_given, .. } = self.cause.readings[index];
         let number = number?;
-        let input = match self.inputs[index].filter(|_| self.cause.handed.is_none()) {
+        let input = match self.inputs[index] {
             Some(input) => input,
             None => match supplier(side.filter(|_| is_given)?, query)? {
                 Supplier::Input(name) => {
