@@ -38,6 +38,7 @@ fn examples() -> String {
 /// Runs programs in SPL, a stream-parallel logic language
 #[derive(Parser)]
 #[command(name = "spl", version, override_usage = USAGE, after_help = examples(), args_conflicts_with_subcommands = true)]
+#[command(disable_help_subcommand = true)]
 pub struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
@@ -72,6 +73,13 @@ pub enum Command {
     /// Print the man page
     #[command(after_help = "For example: spl man > ~/.local/share/man/man1/spl.1")]
     Man,
+    /// Explain a command, a predicate or an arithmetic function
+    #[command(after_help = "For example: spl help run, spl help append/3, spl help flat_map, spl help arithmetic")]
+    Help {
+        /// Its name, a topic such as `streams` or `dates`, or a word to search for
+        #[arg(allow_hyphen_values = true)]
+        topic: Option<String>,
+    },
 }
 
 #[derive(Args)]

@@ -83,17 +83,21 @@ pub fn builder(files: &[PathBuf], arguments: &[OsString], options: &Options, inp
 
 /// Loads the program, and shows its warnings.
 pub fn load(builder: Builder, console: &mut Console) -> Result<Program, Stop> {
+    let program = build(builder, console)?;
+    program.warnings().iter().for_each(|warning| console.report(warning));
+    Ok(program)
+}
+
+pub fn build(builder: Builder, console: &mut Console) -> Result<Program, Stop> {
     let mut loading = pin!(builder.build());
-    let program = loop {
+    loop {
         if let Poll::Ready(program) = loading.as_mut().poll(&mut Context::from_waker(console.waker())) {
-            break program?;
+            return Ok(program?);
         }
         console.pause()?;
         console.tick(|| None)?;
         if interrupt::take() {
             return Err(Stop::Interrupted);
         }
-    };
-    program.warnings().iter().for_each(|warning| console.report(warning));
-    Ok(program)
+    }
 }

@@ -9,6 +9,7 @@ mod conclude;
 mod console;
 mod figures;
 mod formats;
+mod help;
 mod input;
 mod interrupt;
 mod job;
@@ -45,6 +46,7 @@ fn main() {
         Command::Check(args) => check::check(&args, &mut console),
         Command::Repl(args) => repl::repl(&args, &mut console),
         Command::Completions { shell } => console.write(&manual::completions(shell)),
+        Command::Help { topic } => help::on_word(topic.as_deref()).and_then(|text| console.write(text.as_bytes())),
         Command::Man => console.write(&manual::man_page()),
     }));
     let status = conclude::conclude(result.unwrap_or(Err(Stop::Panicked)), &mut console);

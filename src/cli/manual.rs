@@ -29,7 +29,7 @@ pub fn man_page() -> Vec<u8> {
 }
 
 fn write_man_page(page: &mut dyn Write) -> io::Result<()> {
-    let mut command = Cli::command().disable_help_subcommand(true).long_about(DESCRIPTION);
+    let mut command = Cli::command().long_about(DESCRIPTION);
     command.build();
     let man = Man::new(command.clone());
     man.render_title(page)?;

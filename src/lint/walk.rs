@@ -28,7 +28,7 @@ fn closure_argument(name: &str, arity: usize) -> Option<(usize, usize)> {
     Some(match (name, arity) {
         ("call" | "maplist" | "map_assoc", 2..) | ("foldl", 4..) => (0, arity - 1),
         ("include" | "exclude" | "$filter" | "$take_while", 3) | ("partition", 4) | ("$each", 2) => (0, 1),
-        ("$map" | "$flat_map" | "convlist" | "map_list_to_pairs", 3) | ("partition", 5) => (0, 2),
+        ("$map" | "$flat_map" | "$sort_by" | "convlist" | "map_list_to_pairs", 3) | ("partition", 5) => (0, 2),
         ("$scan" | "$fold" | "scanl", 4) | ("predsort", 3) => (0, 3),
         ("$match", 4) => (0, 3),
         ("$keyed", 5) => (0, 4),

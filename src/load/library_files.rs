@@ -5,6 +5,7 @@ pub(crate) const FILES: &[(&str, &str)] = &[
     ("stdlib/files.spl", include_str!("../../stdlib/files.spl")),
     ("stdlib/time.spl", include_str!("../../stdlib/time.spl")),
     ("stdlib/events.spl", include_str!("../../stdlib/events.spl")),
+    ("stdlib/records.spl", include_str!("../../stdlib/records.spl")),
     ("stdlib/dates.spl", include_str!("../../stdlib/dates.spl")),
     ("stdlib/solutions.spl", include_str!("../../stdlib/solutions.spl")),
     ("stdlib/lists.spl", include_str!("../../stdlib/lists.spl")),

@@ -24,6 +24,12 @@ pub enum Typed {
     End,
 }
 
+#[derive(Clone, Copy)]
+pub enum Asking {
+    Goal,
+    Clause,
+}
+
 pub struct Editor {
     editor: rustyline::Editor<Helper, FileHistory>,
     history: Option<PathBuf>,
@@ -42,9 +48,14 @@ impl Editor {
     }
 
     /// Reads the first line of a goal, or a further one.
-    pub fn read(&mut self, is_first: bool, session: &Session) -> rustyline::Result<Typed> {
+    pub fn read(&mut self, asking: Asking, is_first: bool, session: &Session) -> rustyline::Result<Typed> {
         self.editor.set_helper(Some(Helper { session: session.clone(), is_continuing: !is_first }));
-        match self.editor.readline(if is_first { "?- " } else { "|  " }) {
+        let prompt = match asking {
+            _ if !is_first => "|  ",
+            Asking::Goal => "?- ",
+            Asking::Clause => "|: ",
+        };
+        match self.editor.readline(prompt) {
             Ok(line) => Ok(Typed::Line(line)),
             Err(ReadlineError::Interrupted) => Ok(Typed::Interrupt),
             Err(ReadlineError::Eof) => Ok(Typed::End),

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use spl::Session;
 use spl::format::{ClauseEnd, Decoder, Encoding, Format};
 
-use super::editor::{Editor, Typed};
+use super::editor::{Asking, Editor, Typed};
 use crate::os;
 use crate::report::Problem;
 use crate::stop::Stop;
@@ -39,11 +39,11 @@ impl Goals {
     }
 
     /// The next goal, with its full stop if it has one. The editor completes the names that `session` knows.
-    pub fn next(&mut self, session: &Session) -> Result<Option<String>, Stop> {
+    pub fn next(&mut self, asking: Asking, session: &Session) -> Result<Option<String>, Stop> {
         while self.complete.is_empty() {
             let is_first = self.end.is_blank();
             let (typed, is_piped) = match &mut self.lines {
-                Lines::Typed(editor) => (editor.read(is_first, session).map_err(unreadable)?, false),
+                Lines::Typed(editor) => (editor.read(asking, is_first, session).map_err(unreadable)?, false),
                 Lines::Piped(decoder) => (read_line(decoder)?, true),
             };
             match typed {

@@ -3,13 +3,13 @@
 mod answers;
 mod editor;
 mod goals;
-mod help;
+mod typed;
 
 use std::io::{self, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use spl::format::{Decoder, Format};
-use spl::{ErrorKind, Program, Term};
+use spl::{Builder, ErrorKind, Program, Term};
 
 use crate::args::ReplArgs;
 use crate::console::Console;
@@ -17,15 +17,36 @@ use crate::input::{Input, Keyboard, Source};
 use crate::interrupt::{self, Stops};
 use crate::job::Host;
 use crate::stop::Stop;
-use crate::{conclude, load, run};
+use crate::{conclude, help, load, run};
+use editor::Asking;
 use goals::Goals;
 
+/// The name of the source that typed clauses are in.
+const TYPED: &str = "user";
 const BANNER: &str = concat!("SPL ", env!("CARGO_PKG_VERSION"), ". Type `help.` for help, and Ctrl-D to leave.\n");
+
+const OVERVIEW: &str = "\
+Type a goal and a full stop. A goal may take several lines.
+
+  member(X, [a,b,c]).     After an answer, ; gives the next and Enter stops.
+  $range(1, 5, <Out>).    The elements of <Out> are shown as they come.
+  help(append).           What a predicate does. Also help(append/3).
+  help(\"sort\").           The predicates that have to do with a word.
+  p(X) :- q(X).           Adds a rule to the program.
+  [user].                 Adds clauses of any kind, up to Ctrl-D.
+  consult('rules.spl').   Adds a file to the program. Also [rules].
+  reload.                 Loads the files again, and forgets all else.
+  halt.                   Leaves, as Ctrl-D does.
+
+Tab completes names, Up and Ctrl-R recall goals, and Ctrl-C stops a goal.
+";
 
 struct Repl<'a> {
     host: Host<'a>,
     program: Program,
     files: Vec<PathBuf>,
+    /// The sources that have been typed, which load after the files.
+    typed: Vec<String>,
     goals: Goals,
     /// There is none if the goals come through a pipe.
     keyboard: Option<Keyboard>,
@@ -36,6 +57,8 @@ enum Request {
     Help(Option<Term>),
     /// Loads the program again, with these files added.
     Load(Vec<PathBuf>),
+    /// `[user]`.
+    ReadClauses,
 }
 
 pub fn repl(args: &ReplArgs, console: &mut Console) -> Result<(), Stop> {
@@ -49,7 +72,7 @@ pub fn repl(args: &ReplArgs, console: &mut Console) -> Result<(), Stop> {
     let program = Program::builder().build_blocking()?;
     let input = Input::new(Source::Empty);
     let host = Host { options, console, session: program.session(), input, lines_left: u64::MAX };
-    let mut repl = Repl { host, program, files: files.clone(), goals, keyboard };
+    let mut repl = Repl { host, program, files: files.clone(), typed: Vec::new(), goals, keyboard };
     if repl.keyboard.is_some() {
         repl.host.console.write(BANNER.as_bytes())?;
         let loaded = repl.load_first();
@@ -57,7 +80,7 @@ pub fn repl(args: &ReplArgs, console: &mut Console) -> Result<(), Stop> {
     } else {
         repl.load(Vec::new())?;
     }
-    while let Some(goal) = repl.next_goal()? {
+    while let Some(goal) = repl.next_text(Asking::Goal)? {
         let result = repl.obey(&goal);
         repl.recover(result)?;
     }
@@ -72,7 +95,7 @@ impl Repl<'_> {
     /// If the files have errors, the user gets an empty program, and can mend them and reload.
     fn load_first(&mut self) -> Result<(), Stop> {
         if !self.files.is_empty() {
-            self.replace_program(&[])?;
+            self.replace_program(&[], &[])?;
         }
         self.load(Vec::new())
     }
@@ -80,7 +103,9 @@ impl Repl<'_> {
     fn load(&mut self, added: Vec<PathBuf>) -> Result<(), Stop> {
         let mut files = self.files.clone();
         files.extend(added.into_iter().filter(|file| !self.files.contains(file)));
-        self.replace_program(&files)?;
+        let typed = if files == self.files { Vec::new() } else { self.typed.clone() };
+        self.replace_program(&files, &typed)?;
+        self.typed = typed;
         self.files = files;
         for query in self.program.initializations() {
             self.prepare_goal();
@@ -93,19 +118,51 @@ impl Repl<'_> {
         Ok(())
     }
 
-    fn replace_program(&mut self, files: &[PathBuf]) -> Result<(), Stop> {
+    fn builder(&mut self, files: &[PathBuf], typed: &[String]) -> Result<Builder, Stop> {
         self.host.console.flush()?;
         let builder = load::builder(files, &[], self.host.options, self.source())?;
-        self.program = load::load(builder, self.host.console)?;
+        Ok(typed.iter().fold(builder, |builder, text| builder.source(TYPED, text)))
+    }
+
+    fn replace_program(&mut self, files: &[PathBuf], typed: &[String]) -> Result<(), Stop> {
+        self.program = load::load(self.builder(files, typed)?, self.host.console)?;
         self.host.session = self.program.session();
         Ok(())
     }
 
-    fn next_goal(&mut self) -> Result<Option<String>, Stop> {
+    fn read_clauses(&mut self) -> Result<(), Stop> {
+        if self.keyboard.is_some() {
+            self.host.console.write(b"% Type clauses, and then Ctrl-D or `end_of_file.`\n")?;
+        }
+        let mut text = String::new();
+        while let Some(clause) = self.next_text(Asking::Clause)?.filter(|clause| clause != "end_of_file.") {
+            text.extend([&clause, "\n"]);
+        }
+        self.add_clauses(text)
+    }
+
+    /// If they have errors, nothing changes.
+    fn add_clauses(&mut self, text: String) -> Result<(), Stop> {
+        let mut typed = self.typed.clone();
+        typed.extend([typed::operators(&self.program, &self.host.session)?, text]);
+        let program = load::build(self.builder(&self.files.clone(), &typed)?, self.host.console)?;
+        let session = program.session();
+        typed::carry_over(&self.program, &self.host.session, &session)?;
+        // Clauses come here in any order.
+        let warnings = program.warnings().iter().filter(|warning| !warning.message().ends_with("are not together"));
+        for warning in warnings.filter(|new| self.program.warnings().iter().all(|old| old.message() != new.message())) {
+            self.host.console.report(warning);
+        }
+        (self.program, self.host.session, self.typed) = (program, session, typed);
+        self.host.console.end_line()?;
+        self.host.console.write(b"true.\n")
+    }
+
+    fn next_text(&mut self, asking: Asking) -> Result<Option<String>, Stop> {
         self.host.console.end_line()?;
         self.host.console.flush()?;
         self.release_keyboard();
-        let goal = self.goals.next(&self.host.session);
+        let goal = self.goals.next(asking, &self.host.session);
         if self.keyboard.is_some() {
             // One that came too late for the last goal is not meant for this one.
             interrupt::take();
@@ -128,8 +185,10 @@ impl Repl<'_> {
 
     fn obey(&mut self, goal: &str) -> Result<(), Stop> {
         match self.request(goal) {
-            Some(Request::Help(topic)) => {
-                let text = help::help(topic.as_ref(), &self.program, &self.host.session)?;
+            Some(Request::ReadClauses) => self.read_clauses(),
+            Some(Request::Help(None)) => self.host.console.write(OVERVIEW.as_bytes()),
+            Some(Request::Help(Some(topic))) => {
+                let text = help::on_term(&topic, &self.program, &self.host.session)?;
                 self.host.console.write(text.as_bytes())
             }
             Some(Request::Load(added)) => {
@@ -139,8 +198,13 @@ impl Repl<'_> {
                 self.host.console.end_line()?;
                 self.host.console.write(format!("% Loaded {names}\n").as_bytes())
             }
+            None if typed::is_rule(goal, &self.host.session) => {
+                // An empty line stands for the full stop.
+                self.add_clauses(if goal.ends_with('.') { goal.to_owned() } else { format!("{goal}\n.") })
+            }
             None => {
                 self.prepare_goal();
+                let goal = goal.strip_prefix(":- ").unwrap_or(goal);
                 let query = self.host.session.query(goal)?;
                 query.warnings().iter().for_each(|warning| self.host.console.report(warning));
                 answers::show(&query, &mut self.host, self.keyboard.as_ref())
@@ -153,12 +217,16 @@ impl Repl<'_> {
         decoder.feed(goal.as_bytes());
         decoder.finish();
         let term = decoder.next()?.ok()?;
+        let load = |names: &Term| match paths(names)? {
+            paths if paths == [Path::new(TYPED)] => Some(Request::ReadClauses),
+            paths => Some(Request::Load(paths)),
+        };
         match term.functor()? {
-            _ if term.items().is_some() => paths(&term).map(Request::Load),
+            _ if term.items().is_some() => load(&term),
             (name, arity) if self.program.defines(name, arity) => None,
             ("help", 0 | 1) => Some(Request::Help(term.arg(0).map(|topic| topic.to_term()))),
             ("reload" | "make", 0) => Some(Request::Load(Vec::new())),
-            ("consult", 1) => paths(&term.arg(0)?.to_term()).map(Request::Load),
+            ("consult", 1) => load(&term.arg(0)?.to_term()),
             _ => None,
         }
     }
