@@ -54,8 +54,7 @@ async fn long_calls_end_with_the_time_limit() {
 #[tokio::test]
 async fn a_call_that_cannot_end_in_time_is_refused_beforehand() {
     // Either would take far longer than the limit.
-    for goal in ["X is random(1 << 64_000_000), Y is random(X), _ is gcd(X, Y)", "catch(_ is 7 ^ (10 ^ 12), _, true)"]
-    {
+    for goal in ["X is random(1 << 64_000_000), Y is random(X), _ is gcd(X, Y)", "catch(_ is 7 ^ (10 ^ 12), _, true)"] {
         let limits = Limits::default().memory(usize::MAX).time(Duration::from_secs(600));
         assert_eq!(
             error_of(query("", goal).run().limits(limits)).await.kind(),

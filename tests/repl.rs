@@ -142,6 +142,17 @@ fn a_goal_may_take_several_lines() {
 }
 
 #[test]
+fn clauses_are_typed_up_to_ctrl_d() {
+    let mut terminal = Terminal::repl(&empty_folder("user"), "");
+    terminal.step("[user].\r", "\n|:");
+    terminal.step("size(3).\r", "size(3).\n|:");
+    terminal.step(CTRL_D, "\ntrue.\n?-");
+    terminal.step("twice(N) :- size(M), N is 2 * M\r", "\n|  a goal ends with a full stop");
+    terminal.step("\r", "\ntrue.\n?-");
+    terminal.step("twice(N).\r", "\nN = 6.\n?-");
+}
+
+#[test]
 fn ctrl_c_stops_the_goal_and_not_the_repl() {
     let folder = empty_folder("interrupt");
     fs::write(folder.join("p.spl"), "loop :- loop.").unwrap();

@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::MAX_WARNINGS;
+use super::walk::as_variable;
 use crate::compile::{Image, Scope, as_end, subterms};
 use crate::load::Goal;
 use crate::syntax::{Diagnostic, HAS_KEY, Parsed, Place, Span};
@@ -39,14 +40,21 @@ fn check<'a>(texts: impl Iterator<Item = Text<'a>>, all: impl Iterator<Item = Te
         if !parsed.streams.is_empty() {
             warnings.extend(bar_between_stages(parsed, &at));
         }
-        let values = parsed.term.nodes().filter_map(|node| node.unpack(HAS_KEY));
-        for (key, value) in values.flat_map(|[_, key, value]| plain_atoms(value).map(move |atom| (key, atom))) {
-            atoms.push(((key.as_text(), value.as_atom()), at(parsed.span(value.id()))));
+        for (key, atom) in atoms_asked(parsed) {
+            atoms.push(((key.as_text(), atom.as_atom()), at(parsed.span(atom.id()))));
         }
     }
     if !atoms.is_empty() {
-        let built: FxHashSet<_> = all.flat_map(|(parsed, _)| parsed.term.nodes()).flat_map(atoms_put).collect();
-        let unbuilt = atoms.into_iter().filter(|(member, _)| !built.contains(member));
+        let (mut built, mut uses) = (FxHashSet::default(), FxHashMap::<_, isize>::default());
+        for term in all.flat_map(|(parsed, _)| parsed.term.nodes()) {
+            built.extend(atoms_put(term));
+            term.as_atom().into_iter().for_each(|name| *uses.entry(Some(name)).or_default() += 1);
+        }
+        atoms.iter().for_each(|((_, atom), _)| *uses.entry(*atom).or_default() -= 1);
+        // Where a variable is put under the key, any other use of the atom may get there.
+        let may_be_built =
+            |&(key, atom): &_| built.contains(&(key, atom)) || built.contains(&(key, None)) && uses[&atom] > 0;
+        let unbuilt = atoms.into_iter().filter(|(member, _)| !may_be_built(member));
         warnings.extend(unbuilt.take(MAX_WARNINGS).map(|((_, atom), place)| {
             let string = Term::string(atom.unwrap_or_default());
             Diagnostic::warning(format!("the atom `{}` never matches the string {string}", place.text()))
@@ -58,6 +66,19 @@ fn check<'a>(texts: impl Iterator<Item = Text<'a>>, all: impl Iterator<Item = Te
     warnings
 }
 
+/// The atoms that the patterns ask for, or that their variables are compared with, each after its key.
+fn atoms_asked(parsed: &Parsed) -> Vec<(TermRef<'_>, TermRef<'_>)> {
+    let members = || parsed.term.nodes().filter_map(|node| node.unpack(HAS_KEY)).map(|[_, key, value]| (key, value));
+    let keys: FxHashMap<_, _> = members().filter_map(|(key, value)| Some((as_variable(value)?, key))).collect();
+    let comparisons = parsed.term.nodes().take_while(|_| !keys.is_empty());
+    let compared = comparisons.filter_map(|goal| {
+        let sides = ["==", "\\==", "=", "\\=", "member", "memberchk"].into_iter().find_map(|name| goal.unpack(name));
+        let keyed = |(variable, other)| Some((*keys.get(&as_variable(variable)?)?, other));
+        sides.and_then(|[left, right]| keyed((left, right)).or_else(|| keyed((right, left))))
+    });
+    members().chain(compared).flat_map(|(key, value)| plain_atoms(value).map(move |atom| (key, atom))).collect()
+}
+
 /// The value or its items, as far as they are atoms that no reader of data makes.
 fn plain_atoms(value: TermRef) -> impl Iterator<Item = TermRef> {
     let items = std::iter::successors(value.as_cons(), |[_, tail]| tail.as_cons()).map(|[item, _]| item);
@@ -65,10 +86,12 @@ fn plain_atoms(value: TermRef) -> impl Iterator<Item = TermRef> {
     items.chain([value]).filter(is_plain)
 }
 
-/// The key and the atoms that a term puts into an object.
+/// The key and the atoms that a term puts into an object. A variable counts as `None`.
 fn atoms_put(term: TermRef<'_>) -> impl Iterator<Item = (Option<&str>, Option<&str>)> {
     let member = term.unpack("-").or_else(|| term.unpack("json_put").map(|[_, key, value, _]| [key, value]));
-    member.into_iter().flat_map(|[key, value]| plain_atoms(value).map(move |atom| (key.as_text(), atom.as_atom())))
+    member.into_iter().flat_map(|[key, value]| {
+        plain_atoms(value).chain(value.is_var().then_some(value)).map(move |atom| (key.as_text(), atom.as_atom()))
+    })
 }
 
 /// A `|` with all the writers of a stream in one alternative, and its readers in others.

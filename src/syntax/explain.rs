@@ -197,6 +197,12 @@ impl Tree<'_> {
             Kind::Open if gap.is_empty() && self.kind(previous) == Kind::Leaf(Leaf::Variable) => {
                 "a variable cannot take arguments: use `call/N`, or start the name with a lower-case letter".to_owned()
             }
+            Kind::Name
+                if name == "." && streams && gap.is_empty() && self.kind(previous) == Kind::Leaf(Leaf::Variable) =>
+            {
+                "take a field with a pattern, as in `Record = _{key: Value}`; a full stop needs a space after it"
+                    .to_owned()
+            }
             Kind::Name | Kind::Functor if name == "." => "a full stop needs a space or a new line after it".to_owned(),
             Kind::Name if name == "!" && self.tokens.text_of(token + 1) == "=" => {
                 "\"not equal\" is `\\=` for terms and `=\\=` for numbers".to_owned()

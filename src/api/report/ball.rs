@@ -43,8 +43,11 @@ impl Quoter<'_> {
             ("uninstantiation_error", &[found]) => {
                 format!("uninstantiation error: expected an unbound variable, found `{}`", self.show(found))
             }
-            ("type_error", &[_, found]) if kind == "evaluable" => {
+            ("type_error", &[_, found]) if kind == "evaluable" && found.as_str().is_none() => {
                 format!("type error: {} is not an arithmetic function", named(found))
+            }
+            ("type_error", &[_, found]) if kind == "evaluable" => {
+                format!("type error: expected a number, found the string `{}`", self.show(found))
             }
             ("type_error", &[expected, found]) => {
                 format!("type error: expected {}, found `{}`", self.noun(expected), self.show(found))
@@ -163,7 +166,7 @@ fn advice(formal: TermRef) -> Option<&'static str> {
             Some("this atom stands where a number is needed; a variable starts with a capital letter")
         }
         "evaluable" | "number" | "integer" if culprit.as_str().is_some() => {
-            Some("a string is not a number; convert it with number_string/2")
+            Some("a string is not a number; convert it with number_string/2, or compare texts with `@<` and `==`")
         }
         _ => None,
     }
