@@ -14,6 +14,7 @@ use super::loading::{Loading, Sources, Step, Text};
 use super::observe::Observer;
 use super::terms::Terms;
 use super::{Exception, Grants, HostFn, Limits, Program, Result, Schedule, report};
+use crate::compile::Optimisation;
 
 /// Gathers the sources of a [`Program`], and the terms on which it runs.
 ///
@@ -96,6 +97,20 @@ impl Builder {
     /// a program whose result changes depends on its schedule.
     pub fn shake(mut self, seed: u64) -> Builder {
         self.0.terms.shake = Some(seed);
+        self
+    }
+
+    /// The names that [`Builder::without`] takes. For the command; they change with the compiler.
+    #[doc(hidden)]
+    pub fn optimisations() -> impl Iterator<Item = &'static str> {
+        Optimisation::ALL.iter().map(|optimisation| optimisation.name())
+    }
+
+    /// Turns one of the compiler's optimisations off.
+    #[doc(hidden)]
+    pub fn without(mut self, name: &str) -> Builder {
+        let named = Optimisation::ALL.iter().filter(|optimisation| optimisation.name() == name);
+        self.0.options = named.fold(self.0.options, |options, &off| options.without(off));
         self
     }
 

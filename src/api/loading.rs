@@ -10,7 +10,6 @@ use super::driver::Driver;
 use super::format::Encoding;
 use super::host::{Predicate, Predicates};
 use super::loaded::Loaded;
-use super::observe::Observer;
 use super::plan::{Plan, Workspace};
 use super::prepared::Prepared;
 use super::terms::Terms;
@@ -81,7 +80,7 @@ impl Loading {
         Sources { texts, encoding, skips_directives, options, predicates, mut terms }: Sources,
     ) -> Result<Box<Loading>> {
         let (started, budget) = (Instant::now(), Budget::new(terms.limits.memory));
-        let options = terms.observer.as_ref().map_or(options, Observer::options);
+        let options = terms.observer.as_ref().map_or(options, |observer| observer.options(options));
         let mut loader = Loader::new(options, terms.grants.inner.files);
         loader.grant(terms.grants.inner.clone(), &budget);
         loader.set_deadline(terms.limits.time.and_then(|time| started.checked_add(time)));

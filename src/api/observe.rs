@@ -66,8 +66,8 @@ impl Observer {
         self.ledger.lock().profile()
     }
 
-    pub(super) fn options(&self) -> Options {
-        Options { observe: true, trace: self.tracer.is_some(), profile: self.profiles, ..Options::default() }
+    pub(super) fn options(&self, options: Options) -> Options {
+        Options { observe: true, trace: self.tracer.is_some(), profile: self.profiles, ..options }
     }
 
     pub(super) fn watch(&self, goal: Place) -> Arc<Watch> {

@@ -8,7 +8,7 @@ use super::prepared::Prepared;
 use super::terms::Terms;
 use super::{Query, Result, Session};
 use crate::Diagnostic;
-use crate::compile::{Scope, Target};
+use crate::compile::{Definition, Scope, Target};
 use crate::store::Functor;
 
 /// Rules, compiled once and shared by any number of runs on any threads. Cloning it is cheap.
@@ -71,6 +71,16 @@ impl Program {
             }
         }
         Ok(None)
+    }
+
+    /// The compiler's IR for a predicate, if that has clauses to compile. With `each_step`, also after each pass, and as
+    /// bytecode. For the command; the text changes with the compiler.
+    #[doc(hidden)]
+    pub fn listing(&self, name: &str, arity: u8, each_step: bool) -> Option<String> {
+        let image = &self.0.image;
+        let functor = Functor::new(image.symbols.find(name)?, arity.into());
+        let Definition::Compiled(ids) = image.definition(Scope::Program, functor)? else { return None };
+        Some(ids.iter().map(|&id| image.listing(id, each_step)).collect())
     }
 
     /// Whether the program itself, rather than the library, defines a predicate.

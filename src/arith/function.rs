@@ -18,6 +18,10 @@ macro_rules! functions {
                 }
             }
 
+            pub fn name(self) -> &'static str {
+                match self { $(Function::$variant => [$($name),+][0]),* }
+            }
+
             #[inline]
             pub fn arity(self) -> usize {
                 match self { $(Function::$variant => $arity),* }

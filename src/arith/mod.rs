@@ -56,6 +56,11 @@ pub(crate) fn compare(heap: &mut Heap, left: Cell, right: Cell) -> Outcome<Order
     Ok(value(heap, left)?.compare(&value(heap, right)?))
 }
 
+/// A function that gives a float, on floats. One of one argument ignores `right`.
+pub(crate) fn on_floats(function: Function, left: f64, right: f64) -> Outcome<f64> {
+    if function.arity() == 1 { float::unary(function, left) } else { float::binary(function, left, right) }
+}
+
 /// The four basic operations on a float and a float or small integer, when nothing goes wrong.
 #[inline(always)]
 pub(crate) fn quick_float(heap: &Heap, function: Function, left: Cell, right: Cell) -> Option<f64> {

@@ -21,6 +21,12 @@ table! { "Terms";
     Fixed Inline "copy_term" ["?Term", "-Copy"] copy_term;
     /// The same as `copy_term/2`: `setarg/3` on the copy never changes Term.
     Open Inline "duplicate_term" ["?Term", "-Copy"] copy_term;
+    /// Copy is Term with new variables, but for those of Kept. It shares what is ground.
+    Hidden Inline "$renew" ["@Kept", "@Term", "-Copy"] |machine, args| {
+        let mut terms = [args[0], args[1]];
+        machine.renew(&mut terms, 1);
+        Ok(machine.unify(args[2], terms[1]).into())
+    };
     /// Variables lists those of Term, each once, from left to right.
     Fixed Inline "term_variables" ["@Term", "-Variables"] term_variables;
     /// Like `term_variables/2`, with a list that ends in Tail.

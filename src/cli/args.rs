@@ -101,6 +101,31 @@ pub struct RunArgs {
 
     #[command(flatten)]
     pub views: Views,
+
+    #[command(flatten)]
+    pub listing: Listing,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Compiler")]
+pub struct Listing {
+    /// Print the predicate as the compiler's passes leave it, and run no goal
+    #[arg(long, value_name = "NAME/ARITY", value_parser = indicator)]
+    pub ir: Option<(String, u8)>,
+
+    /// With --ir, print it after each pass that changes it, and as bytecode
+    #[arg(long, requires = "ir")]
+    pub passes: bool,
+
+    /// Turn an optimisation off. May be repeated
+    #[arg(long, value_name = "NAME", hide_short_help = true)]
+    #[arg(value_parser = clap::builder::PossibleValuesParser::new(spl::Builder::optimisations()))]
+    pub without: Vec<String>,
+}
+
+fn indicator(text: &str) -> Result<(String, u8), &'static str> {
+    let parts = text.rsplit_once('/').and_then(|(name, arity)| Some((name.to_owned(), arity.parse().ok()?)));
+    parts.ok_or("write it like main/1")
 }
 
 #[derive(Args)]
@@ -239,7 +264,14 @@ impl Cli {
             }
             (None, file) => {
                 let files = file.into_iter().map(PathBuf::from).collect();
-                Command::Run(RunArgs { files, goal, arguments: words.collect(), options, views })
+                Command::Run(RunArgs {
+                    listing: Listing::default(),
+                    files,
+                    goal,
+                    arguments: words.collect(),
+                    options,
+                    views,
+                })
             }
         }
     }

@@ -36,15 +36,22 @@ pub fn run(args: &RunArgs, console: &mut Console) -> Result<(), Stop> {
 }
 
 fn load_and_run(args: &RunArgs, observer: Option<Observer>, console: &mut Console) -> Result<(), Stop> {
-    let RunArgs { files, goal, arguments, options, views } = args;
+    let RunArgs { files, goal, arguments, options, views, listing } = args;
     interrupt::install(Stops::Command);
     options.limits.timeout.into_iter().for_each(enforce_timeout);
     console.progress = Progress::new(options.formats.to.is_some()).filter(|_| !options.no_progress && !views.trace);
     load::start_workers(options)?;
 
     let builder = load::builder(files, arguments, options, Source::Standard)?;
+    // The figures count the stages as they are written.
+    let off = listing.without.iter().map(String::as_str).chain(options.stats.then_some("stages"));
+    let builder = off.fold(builder, Builder::without);
     let program = load::load(observer.into_iter().fold(builder, Builder::observer), console);
     let program = program.map_err(|stop| misplaced::explain(stop, files))?;
+    if let Some((name, arity)) = &listing.ir {
+        let missing = || Stop::Usage(Problem::new(format!("{name}/{arity} has no clauses to compile")));
+        return console.write(program.listing(name, *arity, listing.passes).ok_or_else(missing)?.as_bytes());
+    }
     let input = Input::new(Source::Standard);
     console.sink = sink(files, options, &input)?;
     let lines_left = options.lines.unwrap_or(u64::MAX);

@@ -14,6 +14,7 @@ use crate::term::{EndKind, TermRef};
 #[derive(Default)]
 pub(super) struct Cache {
     has_effects: Mutex<FxHashMap<ProcedureId, bool>>,
+    pub extras: Mutex<FxHashMap<(ProcedureId, usize), u16>>,
     is_joined: Mutex<FxHashMap<(ProcedureId, usize), bool>>,
 }
 
@@ -21,6 +22,7 @@ impl Cache {
     pub fn clear(&mut self) {
         self.has_effects.get_mut().clear();
         self.is_joined.get_mut().clear();
+        self.extras.get_mut().clear();
     }
 }
 

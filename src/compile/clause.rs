@@ -62,6 +62,11 @@ impl Clause {
         Clause { parsed: LazyLock::new(Box::new(read)), source: source.clone(), scope, functor, signature }
     }
 
+    /// The same clause in other words, whose names must be interned.
+    pub(super) fn rewritten(&self, parsed: Parsed) -> Clause {
+        Clause::deferred(move || parsed, &self.source, self.scope, self.functor, self.signature())
+    }
+
     pub fn functor(&self) -> Functor {
         self.functor
     }
@@ -103,6 +108,13 @@ pub(crate) fn signature<'a>(args: impl Iterator<Item = TermRef<'a>>) -> Signatur
 pub(crate) fn as_end(term: TermRef) -> Option<(EndKind, u32)> {
     match term.shape() {
         Shape::End(kind, stream) => Some((kind, stream)),
+        _ => None,
+    }
+}
+
+pub(super) fn as_variable(term: TermRef) -> Option<u32> {
+    match term.shape() {
+        Shape::Var(number) => Some(number),
         _ => None,
     }
 }

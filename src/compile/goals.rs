@@ -5,16 +5,19 @@
 //! may recurse; a clause past the bounds is interpreted instead.
 
 use super::analysis::{goal_arguments, unquantified};
-use super::clause::{as_end, is_goal, leaves, subterms, unchain};
-use super::{Clause, Image, Kinds, MAX_ARITY, Orders, Scope, Target, scopes};
-use crate::store::{Cell, Functor, Packet, Symbols, pack_term};
+use super::clause::{as_end, as_variable, is_goal, leaves, subterms, unchain};
+use super::text::Text;
+use super::{Kinds, MAX_ARITY, Optimisation, Orders, Scope, Target, TooLarge, scopes};
+use crate::store::{Cell, Functor};
+use crate::syntax::HAS_KEY;
 use crate::term::{EndKind, Shape, TermRef};
+
+/// Stands in for the second side of a `/` whose stages have all been joined into one.
+pub(super) const NO_SIDE: &str = "$fused_away";
 
 const MAX_NESTING: usize = 100;
 const MAX_HEIGHT: u8 = 200;
 const MAX_NAMES: usize = 2000;
-
-pub(super) struct TooLarge;
 
 /// An end, by its stream's number in the clause.
 pub(super) type End = (EndKind, u32);
@@ -35,6 +38,8 @@ pub(super) enum Kind<'a> {
     Unify(TermRef<'a>, TermRef<'a>),
     Is(TermRef<'a>, TermRef<'a>),
     Test(Test<'a>),
+    /// An object, a key that is written out, and what the key's value is unified with.
+    Member([TermRef<'a>; 3]),
     Cut,
     Fail,
     If {
@@ -101,61 +106,7 @@ pub(super) struct Form<'a> {
     pub body: Option<Body<'a>>,
 }
 
-/// A clause's terms, and what the passes ask about them.
-pub(super) struct Text<'a> {
-    pub image: &'a Image,
-    pub symbols: &'a Symbols,
-    pub clause: &'a Clause,
-    /// By node: how deep its variables and ends lie; 0 if it has none.
-    heights: Vec<u8>,
-    /// By variable.
-    pub occurrences: Vec<u32>,
-}
-
 impl<'a> Text<'a> {
-    /// `shown` are the variables that are also seen from outside the term.
-    pub fn new(image: &'a Image, symbols: &'a Symbols, clause: &'a Clause, shown: &[u32]) -> Text<'a> {
-        let parsed = clause.parsed();
-        let mut heights: Vec<u8> = Vec::with_capacity(parsed.term.nodes().len());
-        for node in parsed.term.nodes() {
-            let below = node.args().map(|arg| heights[arg.id().index()]).max().filter(|&below| below > 0);
-            let own = u8::from(matches!(node.shape(), Shape::Var(_) | Shape::End(..)));
-            heights.push(below.map_or(own, |below| below.saturating_add(1)));
-        }
-        let mut occurrences = vec![0; parsed.variables.len()];
-        let variables = subterms(parsed.term.as_ref()).filter_map(as_variable).chain(shown.iter().copied());
-        variables.for_each(|variable| occurrences[variable as usize] += 1);
-        Text { image, symbols, clause, heights, occurrences }
-    }
-
-    pub fn is_ground(&self, term: TermRef) -> bool {
-        self.heights[term.id().index()] == 0
-    }
-
-    /// The term's cell, if it needs no heap.
-    pub fn constant(&self, term: TermRef) -> Option<Cell> {
-        match term.shape() {
-            Shape::Int(value) => Cell::try_int(value),
-            Shape::Atom(name) => self.symbols.immediate(name).map(Cell::atom),
-            Shape::Eos => Some(Cell::EOS),
-            _ => None,
-        }
-    }
-
-    /// The functor of a compound that is worth matching piece by piece: one with variables, or a small one.
-    pub fn pattern(&self, term: TermRef) -> Option<Functor> {
-        let Shape::Compound(name, args) = term.shape() else { return None };
-        let functor = Functor::new(self.symbols.intern(name), args.len());
-        let functor = if term.args().any(|arg| as_end(arg).is_some()) { functor.with_ends() } else { functor };
-        (!self.is_ground(term) || subterms(term).nth(12).is_none()).then_some(functor)
-    }
-
-    pub fn packet(&self, term: TermRef) -> Packet {
-        let mut cells = Vec::new();
-        pack_term(term, self.symbols, &mut cells);
-        cells.into()
-    }
-
     pub fn clause_form(&'a self) -> Result<Form<'a>, TooLarge> {
         let (mut args, mut body) = (Vec::new(), Vec::new());
         for arg in self.clause.head().args() {
@@ -174,6 +125,11 @@ impl<'a> Text<'a> {
         self.form(Vec::new(), self.body(self.clause.parsed().term.as_ref(), 0)?, given)
     }
 
+    /// The goals of a term that is called, if they can be known now.
+    pub fn called_body(&self, term: TermRef<'a>) -> Option<Body<'a>> {
+        self.is_known_body(term).then(|| self.body(term, 0).ok()).flatten()
+    }
+
     pub fn uncompiled_form(&'a self) -> Form<'a> {
         Form { text: self, args: Vec::new(), body: None }
     }
@@ -187,7 +143,7 @@ impl<'a> Text<'a> {
     }
 
     fn checked(&self, term: TermRef<'a>) -> Result<TermRef<'a>, TooLarge> {
-        if self.heights[term.id().index()] > MAX_HEIGHT { Err(TooLarge) } else { Ok(term) }
+        if self.height(term) > MAX_HEIGHT { Err(TooLarge) } else { Ok(term) }
     }
 
     fn body(&self, term: TermRef<'a>, depth: usize) -> Result<Body<'a>, TooLarge> {
@@ -273,6 +229,7 @@ impl<'a> Text<'a> {
                     first = left;
                 }
                 sides.push(first);
+                sides.retain(|side| side.functor() != Some((NO_SIDE, 0)));
                 if !sides.iter().all(|&side| leaves(side).all(is_goal)) {
                     return Ok(None);
                 }
@@ -285,10 +242,12 @@ impl<'a> Text<'a> {
 
     /// Unification, arithmetic and tests.
     fn inline(&self, term: TermRef<'a>) -> Result<Option<Kind<'a>>, TooLarge> {
-        let Some((name, 1 | 2)) = term.functor().filter(|_| self.image.options.inline) else { return Ok(None) };
+        let Some((name, 1..=3)) = term.functor().filter(|_| self.image.options.has(Optimisation::Primitives)) else {
+            return Ok(None);
+        };
         let args: Vec<TermRef> = term.args().collect();
         let kind = match args[..] {
-            [arg] => kinds(name).map(|kinds| Kind::Test(Test::Kind(arg, kinds))),
+            [arg] => Kinds::tested_by(name).map(|kinds| Kind::Test(Test::Kind(arg, kinds))),
             [left, right] => match (name, orders(name)) {
                 ("=", _) => Some(Kind::Unify(left, right)),
                 ("\\=", _) => Some(Kind::Test(Test::Differ(left, right))),
@@ -300,6 +259,11 @@ impl<'a> Text<'a> {
                 (_, Some((orders, false))) => Some(Kind::Test(Test::Order(left, right, orders))),
                 _ => None,
             },
+            [object, key, value]
+                if name == HAS_KEY && matches!(key.shape(), Shape::Str(_)) && as_end(value).is_none() =>
+            {
+                Some(Kind::Member([object, key, value]))
+            }
             _ => None,
         };
         let kind = kind.filter(|_| self.is_standard(term) && !args.iter().any(|&arg| self.has_own_stream(arg)));
@@ -358,13 +322,6 @@ impl<'a> Text<'a> {
     }
 }
 
-pub(super) fn as_variable(term: TermRef) -> Option<u32> {
-    match term.shape() {
-        Shape::Var(number) => Some(number),
-        _ => None,
-    }
-}
-
 /// `\+ Body`, which is itself a test if the body is one.
 fn negation<'a>(body: Body<'a>, term: TermRef<'a>) -> Kind<'a> {
     let test = match body[..] {
@@ -382,6 +339,16 @@ fn negation<'a>(body: Body<'a>, term: TermRef<'a>) -> Kind<'a> {
     test.map_or(Kind::If { condition: body, then, otherwise: Vec::new(), soft: false }, Kind::Test)
 }
 
+/// Whether the goal only matches, tests or computes, in a few instructions.
+pub(super) fn is_primitive(name: &str, arity: usize) -> bool {
+    match arity {
+        0 => matches!(name, "true" | "fail" | "false" | "!"),
+        1 => Kinds::tested_by(name).is_some(),
+        2 => matches!(name, "=" | "is") || orders(name).is_some(),
+        _ => (name, arity) == (HAS_KEY, 3),
+    }
+}
+
 /// The outcomes that a comparison accepts, and whether it is arithmetic.
 fn orders(name: &str) -> Option<(Orders, bool)> {
     let orders = match name.strip_prefix('@').unwrap_or(name) {
@@ -397,22 +364,4 @@ fn orders(name: &str) -> Option<(Orders, bool)> {
         }
     };
     Some((orders, !name.starts_with('@')))
-}
-
-/// The kinds that a type test accepts.
-pub(crate) fn kinds(name: &str) -> Option<Kinds> {
-    let number = Kinds::INTEGER.or(Kinds::FLOAT);
-    Some(match name {
-        "var" => Kinds::VAR,
-        "nonvar" => Kinds::VAR.negated(),
-        "integer" => Kinds::INTEGER,
-        "float" => Kinds::FLOAT,
-        "number" => number,
-        "atom" => Kinds::ATOM,
-        "string" => Kinds::STRING,
-        "atomic" => number.or(Kinds::ATOM).or(Kinds::STRING).or(Kinds::EOS),
-        "compound" => Kinds::COMPOUND,
-        "callable" => Kinds::ATOM.or(Kinds::COMPOUND),
-        _ => return None,
-    })
 }

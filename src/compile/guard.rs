@@ -5,9 +5,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::clause::as_end;
-use super::goals::{End, Form, Goal, Kind, Test, Text, as_variable};
-use super::{Kinds, MAX_REGS, Orders};
+use super::clause::{as_end, as_variable};
+use super::goals::{End, Form, Goal, Kind, Test};
+use super::text::Text;
+use super::{Kinds, MAX_REGS, Optimisation, Orders};
 use crate::arith::Function;
 use crate::store::{Cell, Packet};
 use crate::term::{Shape, TermRef};
@@ -32,6 +33,8 @@ pub(super) enum Value {
     /// An argument of a value, if that has this key.
     Field(ValueId, Cell, usize),
     Element(Next),
+    /// What an object has under the key in this packet.
+    Member(ValueId, Packet),
     Const(Cell),
     Packet(Packet),
     Eval(ValueId),
@@ -88,6 +91,8 @@ pub(super) enum Question {
     Kind(ValueId, Kinds),
     /// Can the value be computed?
     Computes(ValueId),
+    /// Has the object this member?
+    Has(ValueId),
 }
 
 pub(super) struct Check {
@@ -126,7 +131,9 @@ struct Finder<'a> {
 
 impl Guard {
     pub fn of(form: &Form, values: &mut Values) -> Guard {
-        let Some(body) = form.body.as_ref().filter(|_| form.text.image.options.select) else { return Guard::default() };
+        let Some(body) = form.body.as_ref().filter(|_| form.text.image.options.has(Optimisation::Select)) else {
+            return Guard::default();
+        };
         let guard = Guard { variables: vec![None; form.text.occurrences.len()], covers_all: true, ..Guard::default() };
         let mut finder = Finder { text: form.text, values, guard, exits: Vec::new(), goal: None };
         for (position, &arg) in form.args.iter().enumerate() {
@@ -247,6 +254,13 @@ impl Finder<'_> {
                     has_value(left).map(|value| (value, right)).or(has_value(right).map(|value| (value, left)))?;
                 self.pattern(pattern, value, 0);
                 Some(Some(value))
+            }
+            Kind::Member([object, key, pattern]) => {
+                let object = self.variable(object).filter(|_| self.guard.covers_all)?;
+                let member = self.values.id(Value::Member(object, self.text.packet(key)));
+                self.check(Question::Has(member), false);
+                self.pattern(pattern, member, 0);
+                Some(Some(member))
             }
             Kind::Extract(exit, pattern) => self.extraction(exit, pattern).map(Some),
             _ => None,

@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Clause, Code, Options};
+use super::{Clause, Code, Options, Site};
 use crate::store::{Functor, Symbols};
 use crate::term::EndKind;
 
@@ -19,7 +19,7 @@ pub(crate) const MAX_ARITY: usize = 200;
 pub(crate) struct ProcedureId(pub u32);
 
 /// A built-in's place in the machine's table.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub(crate) struct BuiltinId(pub u16);
 
 /// What the compiler may assume of a built-in.
@@ -158,6 +158,13 @@ impl Image {
         self.analyses.clear();
     }
 
+    pub(super) fn builtin_name(&self, id: BuiltinId) -> Option<Functor> {
+        self.library
+            .iter()
+            .find(|(_, (it, _))| matches!(it, Definition::Builtin(info) if info.id == id))
+            .map(|it| *it.0)
+    }
+
     /// What the name means in `scope` itself, hidden or not.
     pub fn own_definition(&self, scope: Scope, functor: Functor) -> Option<&Definition> {
         match scope {
@@ -216,15 +223,14 @@ impl Image {
     fn compile(&self, id: ProcedureId) -> &Code {
         self.procedure(id).code.get_or_init(|| {
             self.compiled.lock().push(id);
-            super::compile_procedure(self, id)
+            super::pipeline::procedure(self, id, None)
         })
     }
 
-    /// The compiled procedure that holds this address.
-    pub fn code_at(&self, address: usize) -> Option<(&Procedure, &Code)> {
+    /// [`Code::sites`], for an address in any procedure or in the query.
+    pub fn sites<'a>(&'a self, query: &'a Code, address: usize) -> impl Iterator<Item = &'a Site> {
         let compiled = self.compiled.lock();
-        let mut procedures = compiled.iter().map(|&id| self.procedure(id));
-        procedures
-            .find_map(|procedure| procedure.code.get().filter(|code| code.holds(address)).map(|code| (procedure, code)))
+        let mut codes = [query].into_iter().chain(compiled.iter().filter_map(|&id| self.procedure(id).code.get()));
+        codes.find(|code| code.holds(address)).into_iter().flat_map(move |code| code.sites(address))
     }
 }

@@ -5,9 +5,9 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::guard::{Check, Expect, Guard, Next, Question, Value, ValueId, Values};
-use super::ir::Temp;
+use super::ir::Value as Temp;
 use super::{Kinds, Orders};
-use crate::store::{Cell, Tag};
+use crate::store::Cell;
 
 /// What a look at a stream found.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -116,15 +116,6 @@ fn decided(holds: bool) -> Status {
     if holds { Status::Holds } else { Status::Fails }
 }
 
-fn kind_of(key: Cell) -> Kinds {
-    match key.tag() {
-        Tag::Int => Kinds::INTEGER,
-        Tag::Atom => Kinds::ATOM,
-        Tag::Header => Kinds::COMPOUND,
-        _ => Kinds::EOS,
-    }
-}
-
 impl Knowledge {
     pub fn temp(&self, value: ValueId) -> Option<Temp> {
         self.temps.get(value).copied()
@@ -158,7 +149,7 @@ impl Knowledge {
 
     pub fn with_key(mut self, value: ValueId, key: Key) -> Knowledge {
         let (kinds, key) = match (key, self.keys.get(value)) {
-            (Key::Is(key), _) => (kind_of(key), Key::Is(key)),
+            (Key::Is(key), _) => (Kinds::of_key(key), Key::Is(key)),
             (Key::NoneOf(keys), Some(Key::NoneOf(others))) => {
                 (Kinds::VAR.negated(), Key::NoneOf([&keys[..], others].concat().into()))
             }
@@ -204,6 +195,7 @@ impl Knowledge {
             _ if self.temp(value).is_some() => Access::Ready,
             Value::Field(whole, ..) if self.kinds(whole) == Kinds::VAR => Access::Built,
             Value::Field(whole, ..) => self.access(values, whole).max(Access::Pending),
+            Value::Member(object, _) => self.access(values, object).max(Access::Pending),
             Value::Element(next) => self.supply(next).map_or(Access::Pending, |_| Access::Never),
             Value::Eval(term) => self.access(values, term),
             Value::Apply(_, left, right) => self.access(values, left).max(self.access(values, right)),
@@ -221,6 +213,7 @@ impl Knowledge {
     pub fn status(&self, values: &Values, check: &Check, is_exact: bool) -> Status {
         let (first, last) = match check.question {
             Question::Next(next, expect) => return self.next_status(values, next, expect),
+            Question::Has(member) => return self.member_status(values, member),
             Question::Key { value, .. } | Question::Kind(value, _) | Question::Computes(value) => (value, value),
             Question::Compare(left, right, _) | Question::Order(left, right, _) => (left, right),
         };
@@ -260,7 +253,8 @@ impl Knowledge {
             Question::Order(left, right, orders) => {
                 // Terms with different values are not identical.
                 let differ =
-                    self.relation((left, right), true).flatten().is_some_and(|known| known.0 & Orders::EQUAL.0 == 0);
+                    self.relation((left, right), true).flatten().is_some_and(|known| known.0 & Orders::EQUAL.0 == 0)
+                        || self.is_another_packet(values, [left, right]);
                 match self.relation((left, right), false) {
                     Some(known) => known.map_or(Status::Unsure, |possible| within(possible, orders)),
                     None if left == right => within(Orders::EQUAL, orders),
@@ -268,7 +262,7 @@ impl Knowledge {
                 }
             }
             Question::Computes(value) if self.temp(value).is_some() => Status::Holds,
-            Question::Computes(_) | Question::Next(..) => Status::Open,
+            Question::Computes(_) | Question::Next(..) | Question::Has(_) => Status::Open,
         }
     }
 
@@ -277,8 +271,32 @@ impl Knowledge {
         match self.keys.get(value) {
             Some(Key::Is(known)) => Some(*known == key),
             Some(Key::NoneOf(keys)) if keys.contains(&key) => Some(false),
-            _ => (!self.kinds(value).meets(Kinds::VAR.or(kind_of(key)))).then_some(false),
+            _ => (!self.kinds(value).meets(Kinds::VAR.or(Kinds::of_key(key)))).then_some(false),
         }
+    }
+
+    /// A member that is known to be absent has no kinds.
+    fn member_status(&self, values: &Values, member: ValueId) -> Status {
+        let Value::Member(object, _) = *values.get(member) else { return Status::Unsure };
+        match self.access(values, object) {
+            _ if self.temp(member).is_some() => Status::Holds,
+            _ if self.kinds(member) == Kinds::NONE => Status::Fails,
+            Access::Ready if self.kinds(object) != Kinds::VAR => Status::Open,
+            Access::Pending => Status::Pending,
+            _ => Status::Unsure,
+        }
+    }
+
+    /// Whether one of the values is a ground term, and the other is known to be a different one.
+    fn is_another_packet(&self, values: &Values, pair: [ValueId; 2]) -> bool {
+        let is_packet = |value| matches!(values.get(value), Value::Packet(_));
+        let Some(index) = pair.iter().position(|&value| is_packet(value)) else { return false };
+        self.relations.iter().filter(|known| !known.is_arithmetic && known.orders == Some(Orders::EQUAL)).any(|known| {
+            let (left, right) = known.values;
+            [(left, right), (right, left)]
+                .into_iter()
+                .any(|(it, is)| it == pair[1 - index] && is != pair[index] && is_packet(is))
+        })
     }
 
     fn next_status(&self, values: &Values, next: Next, expect: Expect) -> Status {
@@ -306,7 +324,7 @@ impl Knowledge {
         guard.checks.iter().map_while(move |check| {
             let status = (!is_blocked).then(|| self.status(values, check, is_exact))?;
             let can_stop = match check.question {
-                Question::Next(..) | Question::Compare(..) | Question::Computes(_) => true,
+                Question::Next(..) | Question::Compare(..) | Question::Computes(_) | Question::Has(_) => true,
                 Question::Key { value, .. } => values.is_computed(value) && !check.binds,
                 Question::Order(..) | Question::Kind(..) => false,
             };

@@ -51,7 +51,7 @@ impl Query {
                 error.label(clause.place(goal), "this has more").help("start the others' names with `_`"),
             ]);
         }
-        let code = super::compile_query(image, &symbols, &clause, &numbers, &streams);
+        let code = super::pipeline::query(image, &symbols, &clause, &numbers, &streams);
         Ok(Query { code: Arc::new(code), variables, ends, symbols })
     }
 }

@@ -6,7 +6,8 @@
 
 use super::Scope;
 use super::clause::{as_end, subterms};
-use super::goals::{Arg, Body, End, Goal, Kind, Text};
+use super::goals::{Arg, Body, End, Goal, Kind};
+use super::text::Text;
 use crate::store::Functor;
 use crate::term::{EndKind, TermRef};
 

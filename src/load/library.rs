@@ -90,7 +90,8 @@ impl Library {
         builtins::install(&mut image);
         for (clause, head) in self.clauses.iter().zip(HEADS) {
             image.add_clause(clause.clone());
-            if !head.is_public {
+            // The compiler writes calls of the fused loops into a program's clauses.
+            if !head.is_public && !self.symbols.text(clause.functor().name()).starts_with("$fused_") {
                 image.hide(clause.functor());
             }
         }

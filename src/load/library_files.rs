@@ -3,6 +3,7 @@
 pub(crate) const FILES: &[(&str, &str)] = &[
     ("stdlib/streams.spl", include_str!("../../stdlib/streams.spl")),
     ("stdlib/files.spl", include_str!("../../stdlib/files.spl")),
+    ("stdlib/fused.spl", include_str!("../../stdlib/fused.spl")),
     ("stdlib/time.spl", include_str!("../../stdlib/time.spl")),
     ("stdlib/events.spl", include_str!("../../stdlib/events.spl")),
     ("stdlib/records.spl", include_str!("../../stdlib/records.spl")),

@@ -110,6 +110,9 @@ impl Machine {
         if self.last_undo >= choice.serial {
             self.undo(choice.serial);
         }
+        if !self.grounds.is_empty() {
+            self.revise_grounds(&choice);
+        }
         self.undo_changes(choice.trail);
         self.heap.truncate(choice.heap);
         self.old = self.old.min(choice.heap);

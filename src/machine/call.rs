@@ -3,11 +3,15 @@
 //! A control construct that is only known at run time is interpreted, by steps that push the same frames and choice
 //! points as compiled code would. So no code is made while a program runs.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use smallvec::SmallVec;
 
 use super::pc::{Pc, Registers};
 use super::{Builtin, Flow, Machine};
-use crate::compile::{BuiltinId, Instr, Jump, MAX_ARITY, MAX_REGS, ProcedureId, Reg, Scope, Signature, Target};
+use crate::compile::{
+    BuiltinId, Instr, Jump, MAX_ARITY, MAX_REGS, ProcedureId, Reg, Scope, Signature, Target, each_reg,
+};
 use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Revisits, Tag};
 use crate::term::EndKind;
 
@@ -46,15 +50,11 @@ impl Machine {
         Pc::entry(self.world.image.code(procedure))
     }
 
-    pub(super) fn arity(&self, procedure: ProcedureId) -> usize {
-        self.world.image.procedure(procedure).functor.arity()
-    }
-
     #[inline(never)]
     pub(super) fn call_inline(&mut self, id: BuiltinId, arg_regs: &[Reg], regs: &Registers, pc: Pc, no: Jump) -> Step {
         let builtin = self.world.builtins[usize::from(id.0)];
         let mut args = [Cell::ZERO; MAX_REGS];
-        args.iter_mut().zip(arg_regs).for_each(|(arg, &reg)| *arg = regs.get(reg));
+        each_reg(arg_regs, |index, reg| args[index] = regs.get(reg));
         self.fuel -= 1;
         match self.metered(|machine| (builtin.function)(machine, &args[..arg_regs.len()])) {
             Ok(Flow::True) => Step::Goto(pc.next()),
@@ -140,6 +140,42 @@ impl Machine {
         }
         let body = to_body(&mut self.heap, goal)?;
         self.solve(body, barrier, regs)
+    }
+
+    /// `call/N`, on arguments that are no ends. `last` holds the name and arity of the last closure, and its procedure,
+    /// so that a loop looks its closure up once.
+    #[inline(never)]
+    pub(super) fn call_closure(&mut self, call: &'static Builtin, last: &AtomicU64, regs: &mut Registers) -> Step {
+        const PROCEDURE_BITS: u32 = 24;
+        let closure = self.heap.deref(regs.get(0));
+        let (functor, own) = match closure.as_atom() {
+            Some(name) => (Functor::new(name, 0), &[][..]),
+            None if closure.is(Tag::Struct) => {
+                let functor = Functor::from_header(self.heap.load(closure.index()));
+                (functor, &self.heap.cells()[closure.index() + 1..][..functor.arity()])
+            }
+            None => return self.call_builtin(call, call.arity, regs),
+        };
+        let (arity, known) = (own.len() + call.arity - 1, last.load(Relaxed));
+        if functor.holds_ends() || arity > MAX_ARITY {
+            return self.call_builtin(call, call.arity, regs);
+        }
+        // An empty `last` so stands for more arguments than any closure here has.
+        let key = (u64::from(functor.name().id()) << 8 | own.len() as u64) ^ 0xFF;
+        let procedure = if known >> PROCEDURE_BITS == key {
+            ProcedureId(known as u32 & ((1 << PROCEDURE_BITS) - 1))
+        } else {
+            match self.world.image.resolve(Scope::Program, Functor::new(functor.name(), arity), &[]) {
+                Target::Procedure(procedure) if procedure.0 >> PROCEDURE_BITS == 0 => {
+                    last.store(key << PROCEDURE_BITS | u64::from(procedure.0), Relaxed);
+                    procedure
+                }
+                _ => return self.call_builtin(call, call.arity, regs),
+            }
+        };
+        regs.move_args(1..call.arity, own.len());
+        regs.set_args(own);
+        self.enter_counted(procedure, regs.args(arity))
     }
 
     /// Calls the closure in the first register with the others as more arguments.
@@ -263,7 +299,7 @@ impl Machine {
 
 /// Whether these are the arguments that a closure's code was compiled for. A program can take a closure apart.
 fn takes(entry: &Instr, args: &[Cell]) -> bool {
-    let &Instr::Closure { arity, ends, exits } = entry else { return false };
+    let &Instr::Entry { arity, ends, exits, .. } = entry else { return false };
     let kind = |index: usize| {
         let is_exit = exits.get(index / 64).is_some_and(|bits| bits >> (index % 64) & 1 != 0);
         (index < ends.into()).then_some(if is_exit { EndKind::Exit } else { EndKind::Entrance })

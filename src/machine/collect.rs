@@ -83,7 +83,9 @@ impl Machine {
         self.retain_changes(|change, _| marks.is_live(change.index));
         self.sweep_ends(&mut reach, whole);
         self.tidy_undo(&reach);
+        let grounds = self.grounds.take_live(floor, &marks);
         let moves = marks.compact(&mut self.heap);
+        self.grounds.put_back(floor, grounds, &moves);
         self.forward(&moves, &frames, &remembered);
 
         self.old = self.heap.len();

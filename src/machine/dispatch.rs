@@ -4,10 +4,13 @@ use super::call::Step;
 use super::frames::NO_ADDRESS;
 use super::pc::{Pc, Registers};
 use super::streams::Peeked;
-use super::{Builtin, Machine, Next, Stop, arithmetic};
+use super::{Builtin, Machine, Next, Stop, arithmetic, floats};
 use crate::arith::Function;
-use crate::compile::{Instr, Jump, LIST_KEY, Moves, Reg, each_reg};
+use crate::compile::{Instr, Jump, LIST_KEY, MAX_RENEWED, Moves, Reg, each_reg};
 use crate::store::{Cell, Tag};
+
+/// Code that only backtracks makes no calls. So each time that it has made so many choice points, it pays for them.
+const CHOICES_PER_CHARGE: u64 = 1024;
 
 static FAIL: Instr = Instr::Fail;
 static PROCEED: Instr = Instr::Proceed;
@@ -56,12 +59,31 @@ impl Machine {
                 attempt!($outcome, $rescue, |value| put(regs, $dst, value, pc))
             };
         }
+        macro_rules! on_floats {
+            ($dst:ident = $left:ident $operator:tt $right:ident, $function:ident, $rescue:expr) => {{
+                let (left, right) = (regs.get($left), regs.get($right));
+                calculate!($dst, $rescue, floats::calculate(Function::$function, left, right, |x, y| x $operator y))
+            }};
+        }
+        /// Goes on with `$next` if there is an `$element` so many places after the exit.
+        macro_rules! peek {
+            ($exit:expr, $skip:expr, $end:expr, $empty:expr, |$element:ident| $next:expr) => {
+                match self.peek(regs.get($exit), $skip) {
+                    Peeked::Element($element) => $next,
+                    Peeked::End => {
+                        self.meet_end(regs.get($exit), pc.address(), fails(pc.jump($end)));
+                        pc.jump($end)
+                    }
+                    Peeked::NotYet => pc.jump($empty),
+                }
+            };
+        }
         /// Counts a call, and enters its code unless the fuel is gone.
         macro_rules! enter {
-            ($entry:expr, $arity:expr) => {{
+            ($entry:expr) => {{
                 let entry = $entry;
                 if self.fuel <= 0 {
-                    self.suspend_code(entry, regs.args($arity));
+                    self.suspend_function(entry, regs);
                     self.fuel -= 1;
                     follow!(Step::Stop);
                 }
@@ -114,8 +136,11 @@ impl Machine {
                     self.heap.store(regs.get(wide).index() + offset as usize, regs.get(value));
                     pc.next()
                 }
-                Instr::Closure { .. } => pc.next(),
                 Instr::CodeRef { dst, entry } => put(regs, dst, pc.jump(entry).to_cell(), pc),
+                Instr::Renew { kept, ref dsts, ref srcs } => {
+                    self.renew_registers(regs, dsts.get(), srcs.get(), kept.into());
+                    pc.next()
+                }
 
                 Instr::Unpack { src, ref dsts, offset } => {
                     let first = regs.get(src).index() + offset as usize;
@@ -136,6 +161,12 @@ impl Machine {
                     }
                     None => as_branch(pc.jump(slow)),
                 },
+                Instr::Member { dst, src, no, rescue, ref key } => {
+                    attempt!(self.member(regs.get(src), key), rescue, |found| match found {
+                        Some(value) => put(regs, dst, value, pc),
+                        None => as_branch(pc.jump(no)),
+                    })
+                }
 
                 Instr::Unify { left, right } => require!(self.unify(regs.get(left), regs.get(right))),
                 Instr::GetConst { src, value } => require!(self.get_const(regs.get(src), value)),
@@ -146,6 +177,9 @@ impl Machine {
                 }
 
                 Instr::IfConst { src, no, unbound, value } => select!(src, no, unbound, |it| it == value => pc.next()),
+                Instr::IfBoxed { src, no, unbound, ref cells } => {
+                    select!(src, no, unbound, |it| self.is_box_of(it, cells) => pc.next())
+                }
                 Instr::IfList { src, no, unbound } => select!(src, no, unbound, |it| it.is(Tag::List) => pc.next()),
                 Instr::IfListUnpack { src, head, tail, no, unbound } => {
                     select!(src, no, unbound, |it| it.is(Tag::List) => {
@@ -205,12 +239,12 @@ impl Machine {
                 Instr::ModuloConst { dst, left, rescue, right } => {
                     calculate!(dst, rescue, self.calculate(Function::MODULO, regs.get(left), right, arithmetic::modulo))
                 }
-                Instr::IfDivides { dst, left, right, rescue, no } => {
+                Instr::IfDivides { dst, left, right, holds, rescue, no } => {
                     let remainder =
                         self.calculate(Function::MODULO, regs.get(left), regs.get(right), arithmetic::modulo);
                     attempt!(remainder, rescue, |remainder| {
                         regs.set(dst, remainder);
-                        branch(remainder == Cell::ZERO, pc, no)
+                        branch((remainder == Cell::ZERO) == holds, pc, no)
                     })
                 }
                 Instr::MultiplyConst { dst, left, rescue, right } => {
@@ -229,31 +263,58 @@ impl Machine {
                     calculate!(dst, rescue, self.calculate(function, regs.get(left), regs.get(right), quick))
                 }
 
+                Instr::Float { dst, value } => put(regs, dst, floats::bare(value), pc),
+                Instr::ToFloat { dst, src, rescue } => calculate!(dst, rescue, self.unbox(regs.get(src))),
+                Instr::FromFloat { dst, src } => put(regs, dst, self.heap.float(floats::value(regs.get(src))), pc),
+                Instr::FloatAdd { dst, left, right, rescue } => on_floats!(dst = left + right, Add, rescue),
+                Instr::FloatSubtract { dst, left, right, rescue } => on_floats!(dst = left - right, Subtract, rescue),
+                Instr::FloatMultiply { dst, left, right, rescue } => on_floats!(dst = left * right, Multiply, rescue),
+                Instr::FloatDivide { dst, left, right, rescue } => on_floats!(dst = left / right, Divide, rescue),
+                Instr::FloatApply { dst, src, function, rescue } => {
+                    calculate!(dst, rescue, floats::apply(function, regs.get(src), Cell::ZERO))
+                }
+                Instr::FloatCompare { left, right, orders, no } => {
+                    let (left, right) = (floats::value(regs.get(left)), floats::value(regs.get(right)));
+                    branch(orders.has((left > right).cmp(&(left < right))), pc, no)
+                }
+
+                Instr::Entry { floats, .. } => {
+                    self.unbox_arguments(floats, regs);
+                    pc.next()
+                }
                 Instr::Goto { to } => pc.jump(to),
                 Instr::Call { ref save, ref moves, procedure } => {
                     self.frame = self.save(regs, save.get(), pc.next().to_word());
                     shuffle(regs, moves);
-                    enter!(self.entry(procedure), self.arity(procedure))
+                    enter!(self.entry(procedure))
                 }
                 Instr::Execute { ref moves, procedure } => {
                     shuffle(regs, moves);
-                    enter!(self.entry(procedure), self.arity(procedure))
+                    enter!(self.entry(procedure))
                 }
-                Instr::Loop { ref moves, arity, entry } => {
+                Instr::Loop { ref moves, entry } => {
                     shuffle(regs, moves);
-                    enter!(pc.jump(entry), arity.into())
+                    enter!(pc.jump(entry))
+                }
+                Instr::CallLocal { ref save, ref moves, entry } => {
+                    self.frame = self.save(regs, save.get(), pc.next().to_word());
+                    shuffle(regs, moves);
+                    enter!(pc.jump(entry))
+                }
+                Instr::Closure { ref moves, mark, builtin, ref last } => {
+                    shuffle(regs, moves);
+                    self.mark_site(mark, pc);
+                    follow!(self.call_closure(self.world.builtins[usize::from(builtin.0)], last, regs))
                 }
                 Instr::Builtin { ref moves, mark, builtin } => {
                     shuffle(regs, moves);
-                    if mark {
-                        self.site = pc.address();
-                    }
+                    self.mark_site(mark, pc);
                     let builtin = self.world.builtins[usize::from(builtin.0)];
                     follow!(self.call_builtin(builtin, builtin.arity, regs))
                 }
-                Instr::Dynamic { ref moves, functor } => {
+                Instr::Dynamic { ref moves, mark, functor } => {
                     shuffle(regs, moves);
-                    self.site = pc.address();
+                    self.mark_site(mark, pc);
                     follow!(self.call_stored(functor, regs))
                 }
                 Instr::Inline { ref args, builtin, no } => follow!(self.call_inline(builtin, args.get(), regs, pc, no)),
@@ -274,10 +335,15 @@ impl Machine {
                 Instr::Try { ref save, alternative } => {
                     let frame = self.save(regs, save.get(), pc.jump(alternative).to_word());
                     self.make_choice(frame);
+                    if self.clock.is_multiple_of(CHOICES_PER_CHARGE) {
+                        std::hint::cold_path();
+                        self.charge(CHOICES_PER_CHARGE as usize);
+                    }
                     pc.next()
                 }
                 Instr::Fail if self.fuel <= 0 && self.has_cleanups_due() => return self.fail_after_cleanups(),
                 Instr::Fail => match self.backtrack() {
+                    Some(_) if self.fuel < -(CHOICES_PER_CHARGE as i64) => follow!(Step::Stop),
                     Some(alternative) => self.resume(regs, alternative),
                     None => {
                         if pc != Pc::fixed(&FAIL) {
@@ -306,27 +372,28 @@ impl Machine {
                     self.release(regs.get(claim));
                     pc.next()
                 }
-                Instr::Peek { dst, exit, skip, end, empty } => match self.peek(regs.get(exit), skip.into()) {
-                    Peeked::Element(element) => put(regs, dst, element, pc),
-                    Peeked::End => {
-                        self.meet_end(regs.get(exit), pc.address(), fails(pc.jump(end)));
-                        pc.jump(end)
-                    }
-                    Peeked::NotYet => pc.jump(empty),
-                },
+                Instr::Peek { dst, exit, skip, end, empty } => {
+                    peek!(exit, skip.into(), end, empty, |element| put(regs, dst, element, pc))
+                }
                 Instr::Filter { ref filter } => {
                     self.filter(regs, filter);
                     pc.next()
                 }
-                Instr::ReadRecord { exit, offset, ref dsts, functor } => {
-                    skip_if(self.read_record(regs, exit, functor, offset.into(), dsts.get()), pc, 3)
+                Instr::Take { dst, exit, end, empty } => peek!(exit, 0, end, empty, |element| {
+                    self.advance(regs.get(exit));
+                    put(regs, dst, element, pc)
+                }),
+                Instr::PeekRecord { exit, ref dsts, name, slow } => {
+                    branch(self.peek_record(regs, exit, name, dsts.get()), pc, slow)
                 }
-                Instr::TakeRecord { exit, ref dsts, functor } => {
-                    skip_if(self.take_record(regs, exit, functor, dsts.get()), pc, 3)
+                Instr::TakeRecord { exit, ref dsts, name, slow } => {
+                    branch(self.take_record(regs, exit, name, dsts.get()), pc, slow)
                 }
-                Instr::WriteRecord { entrance, ref args, functor } => {
-                    let pc = skip_if(self.write_record(regs, entrance, functor, args.get()), pc, 2);
-                    self.next_round(regs, pc)
+                Instr::InsertRecord { entrance, ref args, name, slow } => {
+                    match self.insert_record(regs, entrance, name, args.get()) {
+                        true => self.next_round(regs, pc.next()),
+                        false => as_branch(pc.jump(slow)),
+                    }
                 }
                 Instr::Advance { exit } => {
                     self.advance(regs.get(exit));
@@ -352,6 +419,13 @@ impl Machine {
     }
 
     #[inline(always)]
+    fn mark_site(&mut self, marks: bool, pc: Pc) {
+        if marks {
+            self.site = pc.address();
+        }
+    }
+
+    #[inline(always)]
     fn insert(&mut self, regs: &mut Registers, entrance: Reg, value: Reg, pc: Pc, slow: Jump) -> Pc {
         if self.insert_in_batch(regs.get(entrance), regs.get(value)) {
             return self.next_round(regs, pc.next());
@@ -359,18 +433,39 @@ impl Machine {
         as_branch(pc.jump(slow))
     }
 
-    /// Goes on at `pc`. A stream's loop mostly has its `Loop` there and then its `Peek`, which need no dispatch.
+    /// Goes on at `pc`. A stream's loop mostly has its `Loop` there and then looks at an element, which need no dispatch.
     #[inline(always)]
     fn next_round(&mut self, regs: &mut Registers, pc: Pc) -> Pc {
-        let (Instr::Loop { moves, entry, .. }, 1..) = (pc.instr(), self.fuel) else { return pc };
+        let (Instr::Loop { moves, entry }, 1..) = (pc.instr(), self.fuel) else { return pc };
         self.fuel -= 1;
         shuffle(regs, moves);
-        let pc = pc.jump(*entry);
-        let &Instr::Peek { dst, exit, skip: 0, .. } = pc.instr() else { return pc };
-        match self.ends.exit(regs.get(exit)).look().first() {
-            Some(&element) if !element.is(Tag::Header) => put(regs, dst, element, pc),
-            _ => as_branch(pc),
+        self.first_look(regs, pc.jump(*entry))
+    }
+
+    #[inline(always)]
+    fn first_look(&mut self, regs: &mut Registers, pc: Pc) -> Pc {
+        let (dst, element) = match *pc.instr() {
+            Instr::Take { dst, exit, .. } => (dst, self.take_small(regs.get(exit))),
+            Instr::Peek { dst, exit, skip: 0, .. } => (dst, self.peek_small(regs.get(exit))),
+            _ => return pc,
+        };
+        element.map_or_else(|| as_branch(pc), |element| put(regs, dst, element, pc))
+    }
+
+    /// A copy of some terms for a lambda expression, which mostly are their own.
+    #[inline(always)]
+    fn renew_registers(&mut self, regs: &mut Registers, dsts: &[Reg], srcs: &[Reg], kept: usize) {
+        if let (&[dst], &[src]) = (dsts, srcs)
+            && self.is_plainly_ground(regs.get(src))
+        {
+            return regs.set(dst, regs.get(src));
         }
+        let mut terms = [Cell::ZERO; MAX_RENEWED];
+        terms.iter_mut().zip(srcs).for_each(|(term, &src)| *term = regs.get(src));
+        if !terms[kept..srcs.len()].iter().all(|&term| self.is_plainly_ground(self.heap.deref(term))) {
+            self.renew(&mut terms[..srcs.len()], kept);
+        }
+        dsts.iter().zip(&terms[kept..]).for_each(|(&dst, &term)| regs.set(dst, term));
     }
 
     /// Goes on at the current frame's address, which is nearly always a `Pop`.
@@ -400,11 +495,6 @@ fn put(regs: &mut Registers, dst: u8, value: Cell, pc: Pc) -> Pc {
 #[inline(always)]
 fn branch(holds: bool, pc: Pc, no: Jump) -> Pc {
     if holds { pc.next() } else { as_branch(pc.jump(no)) }
-}
-
-#[inline(always)]
-fn skip_if(is_done: bool, pc: Pc, instructions: usize) -> Pc {
-    if is_done { pc.jump(Jump(((1 + instructions) * size_of::<Instr>()) as i32)) } else { as_branch(pc.next()) }
 }
 
 /// Keeps a choice of address a branch. As a conditional move it would make the next dispatch wait for the test.

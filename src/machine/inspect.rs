@@ -1,9 +1,21 @@
-//! The usual cases of `arg/3` and `functor/3`. Each gives `None` where the built-in must decide.
+//! Looking into terms: boxes, the keys of objects, and the usual cases of `arg/3` and `functor/3`, which give `None`
+//! where the built-in must decide.
 
 use super::Machine;
-use crate::store::{Cell, Functor, Tag};
+use crate::store::{Cell, Functor, Outcome, Tag};
 
 impl Machine {
+    /// Whether a dereferenced term is a box with this header and these words.
+    #[inline(always)]
+    pub(super) fn is_box_of(&self, term: Cell, cells: &[Cell]) -> bool {
+        term.is(Tag::Boxed) && cells.iter().zip(term.index()..).all(|(&cell, index)| self.heap.load(index) == cell)
+    }
+
+    #[inline(never)]
+    pub(super) fn member(&self, object: Cell, key: &[Cell]) -> Outcome<Option<Cell>> {
+        self.heap.find_key(object, key)
+    }
+
     #[inline(always)]
     pub(super) fn argument_at(&self, number: Cell, term: Cell) -> Option<Cell> {
         let (number, (_, args)) = (self.heap.deref(number).as_int()?, self.heap.as_compound(self.heap.deref(term))?);

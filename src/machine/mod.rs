@@ -15,11 +15,13 @@ mod ends;
 mod exception;
 mod failure;
 mod filter;
+mod floats;
 mod fork;
 mod frames;
 mod inspect;
 mod observe;
 mod pc;
+mod renew;
 mod resident;
 mod solutions;
 mod split;
@@ -85,6 +87,7 @@ pub(crate) struct Machine {
     last_undo: u64,
     /// The serial number of the last entry in `rare.watches`.
     watched: u64,
+    grounds: renew::Grounds,
     /// The calls left before the machine stops.
     fuel: i64,
     /// The fuel that went on anything but calls.
@@ -158,6 +161,7 @@ impl Machine {
             trail: Vec::new(),
             last_undo: 0,
             watched: 0,
+            grounds: renew::Grounds::default(),
             fuel: 0,
             charged: 0,
             ends: Ends::default(),

@@ -2,7 +2,8 @@
 //!
 //! **Contract.** A machine only ever holds addresses of instructions in its world's code, or in a `static`. The world
 //! keeps that code alive and unchanged. The compiler ends every path with a jump or a return, aims every jump at an
-//! instruction of the same code, and writes each register before it is read. Programs cannot forge an address: the
+//! instruction of the same code, and writes each register before it is read, which
+//! debug builds verify. Programs cannot forge an address: the
 //! cells that carry one cannot be made from text, and [`crate::store::Heap::pack`] refuses to store them.
 
 use std::mem::MaybeUninit;
@@ -17,7 +18,7 @@ pub(super) struct Pc(*const Instr);
 impl Pc {
     #[inline(always)]
     pub fn entry(code: &Code) -> Pc {
-        Pc(code.instrs().as_ptr())
+        Pc(code.instrs().as_ptr()).next()
     }
 
     pub const fn fixed(instr: &'static Instr) -> Pc {
@@ -33,6 +34,11 @@ impl Pc {
     #[inline(always)]
     pub fn next(self) -> Pc {
         Pc(self.0.wrapping_add(1))
+    }
+
+    #[inline(always)]
+    pub fn previous(self) -> Pc {
+        Pc(self.0.wrapping_sub(1))
     }
 
     #[inline(always)]

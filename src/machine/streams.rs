@@ -7,8 +7,11 @@ use super::ends::{Hold, Status};
 use super::pc::Registers;
 use super::{Machine, Stop};
 use crate::compile::{Reg, each_reg};
-use crate::store::{Cell, Functor, RECORD_PREFIX, Tag, flat_arguments, packet_len};
+use crate::store::{Atom, Cell, Functor, RECORD_PREFIX, Tag, flat_arguments, is_packet_of, packet_len};
 use crate::stream::{State, Stream, Supply};
+
+/// An element of fewer cells is copied without paying for it.
+const SMALL_ELEMENT: usize = 64;
 
 pub(crate) enum Peeked {
     Element(Cell),
@@ -111,7 +114,7 @@ impl Machine {
             if !first.is(Tag::Header) {
                 return Peeked::Element(first);
             }
-            if packet_len(first) < 64 {
+            if packet_len(first) < SMALL_ELEMENT {
                 return Peeked::Element(self.heap.unpack(rest));
             }
         }
@@ -139,39 +142,62 @@ impl Machine {
         peeked
     }
 
-    /// Loads the next element's arguments from `offset` on, if it is a flat record of `functor`.
+    /// The next element, if it is at hand and takes one cell.
     #[inline(always)]
-    pub(super) fn read_record(
-        &mut self,
-        regs: &mut Registers,
-        exit: Reg,
-        functor: Functor,
-        offset: usize,
-        dsts: &[Reg],
-    ) -> bool {
-        let rest = self.ends.exit(regs.get(exit)).look();
-        let Some(args) = flat_arguments(rest, functor) else { return false };
-        let args = &args[offset - 1..][..dsts.len()];
+    pub(super) fn peek_small(&mut self, exit: Cell) -> Option<Cell> {
+        self.ends.exit(exit).look().first().copied().filter(|element| !element.is(Tag::Header))
+    }
+
+    /// [`Machine::peek_small`], and moves past it.
+    #[inline(always)]
+    pub(super) fn take_small(&mut self, exit: Cell) -> Option<Cell> {
+        let exit = self.ends.exit(exit);
+        let element = exit.reader.rest().first().copied();
+        element.filter(|it| !it.is(Tag::Header) && exit.stamp >= self.choice.serial).inspect(|_| exit.reader.consume(1))
+    }
+
+    /// Loads the next element's arguments, if it is at hand and has this name and so many.
+    #[inline(always)]
+    pub(super) fn peek_record(&mut self, regs: &mut Registers, exit: Reg, name: Atom, dsts: &[Reg]) -> bool {
+        let (exit, functor) = (regs.get(exit), Functor::new(name, dsts.len()));
+        let Some(args) = flat_arguments(self.ends.exit(exit).look(), functor).and_then(|it| it.get(..dsts.len()))
+        else {
+            return self.unpack_record(regs, exit, functor, dsts);
+        };
         each_reg(dsts, |index, dst| regs.set(dst, args[index]));
         true
     }
 
-    /// Loads all the next element's arguments and moves past it, if it is a flat record of `functor`.
+    /// [`Machine::peek_record`], and moves past it.
     #[inline(always)]
-    pub(super) fn take_record(&mut self, regs: &mut Registers, exit: Reg, functor: Functor, dsts: &[Reg]) -> bool {
-        let (exit, arity) = (self.ends.exit(regs.get(exit)), dsts.len());
+    pub(super) fn take_record(&mut self, regs: &mut Registers, exit: Reg, name: Atom, dsts: &[Reg]) -> bool {
+        let (end, functor) = (regs.get(exit), Functor::new(name, dsts.len()));
+        let exit = self.ends.exit(end);
         let args = flat_arguments(exit.reader.rest(), functor).filter(|_| exit.stamp >= self.choice.serial);
-        let Some(args) = args.and_then(|args| args.get(..arity)) else { return false };
+        let Some(args) = args.and_then(|args| args.get(..dsts.len())) else {
+            return self.unpack_record(regs, end, functor, dsts).then(|| self.advance(end)).is_some();
+        };
         each_reg(dsts, |index, dst| regs.set(dst, args[index]));
-        exit.reader.consume(RECORD_PREFIX + arity);
+        exit.reader.consume(RECORD_PREFIX + dsts.len());
         true
     }
 
-    /// Adds a record to the writer's batch, if that has room and the record is flat.
+    #[inline(never)]
+    fn unpack_record(&mut self, regs: &mut Registers, exit: Cell, functor: Functor, dsts: &[Reg]) -> bool {
+        let rest = self.ends.exit(exit).look();
+        if !is_packet_of(rest, functor) || packet_len(rest[0]) >= SMALL_ELEMENT {
+            return false;
+        }
+        let first = self.heap.unpack(rest).index() + 1;
+        each_reg(dsts, |index, dst| regs.set(dst, self.heap.load(first + index)));
+        true
+    }
+
+    /// Adds a record to the writer's batch, if that has room and the record's arguments are atomic.
     #[inline(always)]
-    pub(super) fn write_record(&mut self, regs: &Registers, entrance: Reg, functor: Functor, args: &[Reg]) -> bool {
+    pub(super) fn insert_record(&mut self, regs: &Registers, entrance: Reg, name: Atom, args: &[Reg]) -> bool {
         let writer = &mut self.ends.entrance(regs.get(entrance)).writer;
-        let arg = |index: usize| regs.get(args[index]);
+        let (arg, functor) = (|index: usize| regs.get(args[index]), Functor::new(name, args.len()));
         writer.has_room() && writer.batch(|batch| self.heap.pack_record(functor, args.len(), arg, batch))
     }
 

@@ -41,6 +41,7 @@ impl Machine {
         self.disown_copy_at(index);
         let old = self.heap.load(index);
         self.heap.store(index, value);
+        self.grounds.note_assignment(index, value);
         if index < self.boundary && old != value {
             self.trail.push(Change { index, old });
             // A loop can assign for ever without making a cell, and only a collection shortens the trail.

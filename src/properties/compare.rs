@@ -43,24 +43,16 @@ pub struct Tally {
     pub undecided: u64,
 }
 
-/// The clauses, as they are written, by an interpreter.
-fn plain() -> Options {
-    Options { select: false, inline: false, fuse: false, compile: false, ..Options::default() }
-}
-
-/// Every optimisation on, each one off, and the two extremes shaken.
+/// Every optimisation on, a few of them off in turn, and the two extremes shaken.
 pub fn compilations(seed: u64) -> Vec<Variant> {
-    let all = Options::default();
-    let options = [
-        ("select", Options { select: false, ..all }),
-        ("fuse", Options { fuse: false, ..all }),
-        ("inline", Options { inline: false, ..all }),
-    ];
-    let each_off = options.into_iter().map(|(name, it)| (format!("without {name}"), Program::builder().options(it)));
+    let each_off = Options::each_off()
+        .skip(seed as usize % 5)
+        .step_by(5)
+        .map(|(name, it)| (format!("without {name}"), Program::builder().options(it)));
     let extremes = [
         ("optimised".to_owned(), Program::builder()),
         (format!("shaken by {seed}"), Program::builder().shake(seed)),
-        (format!("interpreted, shaken by {}", !seed), Program::builder().options(plain()).shake(!seed)),
+        (format!("interpreted, shaken by {}", !seed), Program::builder().options(Options::plain()).shake(!seed)),
     ];
     each_off.chain(extremes).collect()
 }
@@ -79,7 +71,7 @@ impl Property {
         let result = |program: &Program, variant: &str, goal: &str| {
             result(runtime, program, goal).unwrap_or_else(|error| panic!("{sample}\n{variant}: {goal}\n{error:?}"))
         };
-        let model = load(&sample, Program::builder().options(plain()));
+        let model = load(&sample, Program::builder().options(Options::plain()));
         let expect = |goal| Some((goal, result(&model, "interpreted", &(self.model)(goal))?));
         let expected: Vec<(&str, Term)> = sample.goals.iter().map(String::as_str).filter_map(expect).collect();
         tally.undecided += (sample.goals.len() - expected.len()) as u64;

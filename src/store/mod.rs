@@ -35,6 +35,6 @@ pub(crate) use heap::{Heap, View, append};
 pub(crate) use import::pack_term;
 pub(crate) use number::Number;
 pub(crate) use packer::{Datum, Key, Packed, Packer, Slot};
-pub(crate) use packet::{Packet, RECORD_PREFIX, flat_arguments, packet_len, packets};
+pub(crate) use packet::{Packet, RECORD_PREFIX, flat_arguments, is_packet_of, packet_box, packet_len, packets};
 pub(crate) use symbols::{Atom, Symbols};
 pub(crate) use walk::{Partners, Revisits};

@@ -5,7 +5,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Cell, Fault, Functor, Heap, Outcome, Special, Tag, append};
+use super::{Boxed, Cell, Fault, Functor, Heap, Outcome, Special, Tag, append};
 use crate::effort::{self, Refused};
 
 const HAS_BOXES: u64 = 1 << 4;
@@ -45,6 +45,18 @@ fn flat_header(arity: usize) -> Cell {
 pub(crate) fn flat_arguments(cells: &[Cell], functor: Functor) -> Option<&[Cell]> {
     let ([header, _, found], args) = cells.split_first_chunk()?;
     (*header == flat_header(functor.arity()) && *found == functor.header()).then_some(args)
+}
+
+/// Whether the first packet in `cells` is a structure of `functor`.
+#[inline]
+pub(crate) fn is_packet_of(cells: &[Cell], functor: Functor) -> bool {
+    matches!(*cells, [header, root, ..] if header.is(Tag::Header) && root.is(Tag::Struct) && cells[1 + root.index()] == functor.header())
+}
+
+/// The kind and the words of the box that a packet is, if it is one.
+pub(crate) fn packet_box(packet: &[Cell]) -> Option<(Boxed, &[Cell])> {
+    let [_, root, header, words @ ..] = packet else { return None };
+    (*root == Cell::pointer(Tag::Boxed, 1)).then(|| (header.box_kind(), words))
 }
 
 impl Heap {

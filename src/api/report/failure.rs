@@ -50,7 +50,8 @@ impl Failed {
         let (cause, query) = (&self.cause, Written::query(&self.image, &prepared.goal));
         let mut places = Places::new(&prepared.compiled.code, &self.image);
         // The library's own failure is that of the call which led to it, unless it is a stage, which calls back.
-        let is_in_stage = self.image.code_at(cause.failed_at).is_some_and(|it| !it.0.signature.is_empty());
+        let mut owners = self.image.sites(&prepared.compiled.code, cause.failed_at).filter_map(|site| site.owner);
+        let is_in_stage = owners.any(|id| !self.image.procedure(id).signature.is_empty());
         let mut written = |address| query.at(&places.site(address)?.place);
         let own_side = written(cause.stage.entry);
         let side = own_side.or_else(|| written(cause.stage.site));

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::builtins::show_indicator;
-use crate::compile::{Code, Image, Scope};
+use crate::compile::{self, Code, Image, Scope};
 use crate::machine::Trace;
 use crate::syntax::Place;
 
@@ -30,7 +30,7 @@ impl Site {
 pub(super) struct Places<'a> {
     query: &'a Code,
     image: &'a Image,
-    known: FxHashMap<usize, Option<Site>>,
+    known: FxHashMap<usize, Vec<Site>>,
 }
 
 impl<'a> Places<'a> {
@@ -38,26 +38,32 @@ impl<'a> Places<'a> {
         Places { query, image, known: FxHashMap::default() }
     }
 
-    pub fn site(&mut self, address: usize) -> Option<Site> {
+    /// The place of an instruction, and then of each call that it was inlined at.
+    fn sites(&mut self, address: usize) -> &[Site] {
         let Places { query, image, .. } = *self;
-        let find = || {
-            if let Some(place) = query.site(address) {
-                return Some(Site { place: place.clone(), predicate: None, is_library: false });
-            }
-            let (procedure, code) = image.code_at(address)?;
-            let predicate = Some(show_indicator(&image.symbols, procedure.functor));
-            Some(Site { place: code.site(address)?.clone(), predicate, is_library: procedure.scope == Scope::Library })
+        let show = |site: &compile::Site| Site {
+            place: site.place.clone(),
+            predicate: site.owner.map(|id| show_indicator(&image.symbols, image.procedure(id).functor)),
+            is_library: site.scope == Scope::Library,
         };
-        self.known.entry(address).or_insert_with(find).clone()
+        self.known.entry(address).or_insert_with(|| image.sites(query, address).map(show).collect())
+    }
+
+    /// The innermost of those that is the program's own, or else the innermost.
+    pub fn site(&mut self, address: usize) -> Option<Site> {
+        let sites = self.sites(address);
+        sites.iter().find(|site| !site.is_library).or(sites.first()).cloned()
     }
 
     /// The program's own places in a trace, innermost first.
     pub fn chain(&mut self, trace: &Trace) -> Vec<Site> {
-        let mut own = |address| self.site(address).filter(|site| !site.is_library);
-        let first = trace.addresses.first().and_then(|&address| own(address)).or_else(|| own(trace.site));
-        let mut callers = trace.addresses.iter().skip(1).filter_map(|&address| own(address)).peekable();
+        let mut own = |address| self.sites(address).iter().filter(|site| !site.is_library).cloned().collect::<Vec<_>>();
+        let first = trace.addresses.first().map(|&address| own(address)).filter(|sites| !sites.is_empty());
+        let first = first.unwrap_or_else(|| own(trace.site));
+        let mut callers =
+            trace.addresses.iter().skip(1).map(|&address| own(address)).filter(|it| !it.is_empty()).peekable();
         // A call of the library is both the stand-in and the innermost caller.
-        callers.next_if(|caller| first.as_ref().is_some_and(|first| first.key() == caller.key()));
-        first.into_iter().chain(callers).collect()
+        callers.next_if(|caller| first.first().is_some_and(|first| first.key() == caller[0].key()));
+        first.into_iter().chain(callers.flatten()).collect()
     }
 }

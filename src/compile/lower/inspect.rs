@@ -1,13 +1,20 @@
-//! `arg/3` and `functor/3` as instructions, where they give their results to variables.
+//! Looking into terms: the keys of objects, and `arg/3` and `functor/3` where they give their results to variables.
 
 use super::Lowering;
-use crate::compile::goals::{Arg, as_variable};
-use crate::compile::instr::Regs;
-use crate::compile::ir::{Arrival, Label, Temp};
-use crate::compile::{BuiltinId, Instr};
+use crate::compile::BuiltinId;
+use crate::compile::clause::as_variable;
+use crate::compile::goals::Arg;
+use crate::compile::ir::{Label, Op, Value};
 use crate::term::TermRef;
 
-impl Lowering<'_> {
+impl Lowering<'_, '_> {
+    /// Goes to `absent` if the object has no such key.
+    pub(super) fn member(&mut self, [object, key, pattern]: [TermRef; 3], absent: Label) {
+        let object = self.build(object);
+        let value = self.out.compute(self.block, Op::Member(self.text.packet(key).into()), &[object], &[absent]);
+        self.match_term(pattern, value, None);
+    }
+
     /// Returns false if the call is not one of those, and has not been lowered.
     pub(super) fn inspect(&mut self, builtin: BuiltinId, args: &[Arg]) -> bool {
         let &[Arg::Term(first), Arg::Term(second), Arg::Term(third)] = args else { return false };
@@ -23,20 +30,15 @@ impl Lowering<'_> {
         if !inputs.iter().all(is_named) || !outputs.iter().all(takes_result) {
             return false;
         }
-        let uses: Vec<Temp> = inputs.iter().map(|&input| self.build(input)).collect();
-        let results = self.unit.temps(outputs.len());
+        let uses: Vec<Value> = inputs.iter().map(|&input| self.build(input)).collect();
+        let results = self.out.terms(outputs.len());
 
-        let slow = self.unit.block(Arrival::Jump);
+        let slow = self.out.block();
         for &result in &results {
-            self.unit.push(slow, Instr::NewVar { dst: 0 }, &[result], &[]);
+            self.out.push(slow, Op::NewVar, &[result], &[], &[]);
         }
-        let call = Instr::Inline { args: Regs::new(&[0; 3]), builtin, no: Label::FAIL.jump() };
-        self.unit.push(slow, call, &[], &[&uses[..], &results].concat());
-        let quick = match is_arg {
-            true => Instr::ArgAt { dst: 0, number: 0, src: 0, slow: slow.jump() },
-            false => Instr::NameAndArity { name: 0, arity: 0, src: 0, slow: slow.jump() },
-        };
-        self.emit(quick, &results, &uses);
+        self.out.push(slow, Op::Inline(builtin), &[], &[&uses[..], &results].concat(), &[Label::FAIL]);
+        self.emit(if is_arg { Op::ArgAt } else { Op::NameAndArity }, &results, &uses, &[slow]);
         self.rejoin(slow);
         outputs.iter().zip(results).for_each(|(&output, result)| self.match_term(output, result, None));
         true

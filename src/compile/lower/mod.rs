@@ -1,36 +1,34 @@
 //! From one clause's goals to IR.
 //!
-//! The clause's variables are names for temporaries, so a variable costs nothing until it must live on the heap.
+//! The clause's variables are names for values, so a variable costs nothing until it must live on the heap.
 
 mod arithmetic;
+mod closures;
 mod control;
 mod inspect;
 mod observe;
 mod streams;
 mod terms;
 
-use rustc_hash::FxHashMap;
+pub(super) use closures::Functions;
+pub(super) use streams::await_element;
+pub(super) use terms::unpack;
 
-pub(super) use arithmetic::{Operand, apply, compare};
-pub(super) use terms::{test_key, unpack};
-
-use super::goals::{Arg, End, Form, Goal, Kind, Text};
-use super::guard::{Guard, Value, ValueId, Values};
-use super::instr::Regs;
-use super::ir::{Arrival, Label, Op, Temp, Unit};
+use super::goals::{Arg, End, Form, Goal, Kind};
+use super::guard::{self, Guard, ValueId, Values};
+use super::ir::{Builder, Callee, Function, FunctionId, Label, Op, Type, Unit, Value};
 use super::knowledge::{Knowledge, Status};
-use super::{Conduct, Instr, Jump, MAX_REGS, Moves, ProcedureId, Scope, Target};
-use crate::store::{Cell, Functor};
+use super::text::Text;
+use super::{Conduct, Kinds, MAX_REGS, Optimisation, Scope, Target};
+use crate::store::{Atom, Cell, Functor};
 use crate::term::{Term, TermRef};
-
-/// The entries of the closures that have been lowered, by their addresses. A clause's copies share them.
-pub(super) type Closures = FxHashMap<usize, Label>;
 
 /// How a clause is entered.
 pub(super) struct Leaf<'a> {
-    pub id: ProcedureId,
-    pub args: &'a [Temp],
-    pub barrier: Temp,
+    /// The function of its procedure.
+    pub own: FunctionId,
+    pub args: &'a [Value],
+    pub barrier: Value,
     /// Whether there may be a choice point since the barrier.
     pub has_choices: bool,
 }
@@ -43,42 +41,42 @@ pub(super) struct Insight<'a> {
     pub guard: &'a Guard,
 }
 
-/// The temporary of each variable, then of each stream's two ends and their claims.
-type Names = Vec<Option<Temp>>;
+/// The value of each variable, then of each stream's two ends and their claims.
+type Names = Vec<Option<Value>>;
 
-struct Lowering<'a> {
-    unit: &'a mut Unit,
-    closures: &'a mut Closures,
+struct Lowering<'a, 'u> {
+    out: &'a mut Builder<'u>,
+    functions: &'a mut Functions,
     text: &'a Text<'a>,
-    /// The procedure that is being compiled.
-    own: Option<ProcedureId>,
+    /// The function of the procedure that is being compiled.
+    own: Option<FunctionId>,
     insight: Option<Insight<'a>>,
     names: Names,
     block: Label,
     /// What a cut goes back to.
-    barrier: Temp,
+    barrier: Value,
     has_choices: bool,
 }
 
 pub(super) fn clause(
-    unit: &mut Unit,
-    closures: &mut Closures,
+    out: &mut Builder,
+    functions: &mut Functions,
     block: Label,
     form: &Form,
     leaf: Leaf,
     insight: Insight,
 ) {
-    let Leaf { id, args, barrier, has_choices } = leaf;
+    let Leaf { own, args, barrier, has_choices } = leaf;
     let (text, names) = (form.text, no_names(form.text));
     let mut lowering =
-        Lowering { unit, closures, text, own: Some(id), insight: Some(insight), names, block, barrier, has_choices };
+        Lowering { out, functions, text, own: Some(own), insight: Some(insight), names, block, barrier, has_choices };
     lowering.at(text.clause.head());
     let Some(body) = &form.body else {
         let head_args = text.clause.head().args().map(TermRef::id).collect::<Vec<_>>();
         return lowering.interpret(args, |_| head_args, text.clause.body());
     };
     for (position, (&arg, &temp)) in form.args.iter().zip(args).enumerate() {
-        lowering.match_term(arg, temp, insight.values.find(&Value::Arg(position)));
+        lowering.match_term(arg, temp, insight.values.find(&guard::Value::Arg(position)));
     }
     let leading = insight.guard.roots.len();
     for (index, goal) in body[..leading].iter().enumerate() {
@@ -93,14 +91,17 @@ pub(super) fn clause(
 
 /// The query takes `variables` and then `ends`.
 pub(super) fn query(form: &Form, variables: &[u32], ends: &[End]) -> Unit {
+    let mut unit = Unit::default();
+    let id = unit.add(Function::default());
     let (text, goal) = (form.text, form.text.clause.parsed().term.as_ref());
-    let (mut unit, args) = Unit::new(variables.len() + ends.len(), text.clause.place(goal));
-    let barrier = unit.compute(Label::ENTRY, Instr::Mark { dst: 0 }, &[]);
-    let (closures, names) = (&mut Closures::default(), no_names(text));
+    let types = variables.iter().map(|_| Type::DATA).chain(ends.iter().map(|end| Type::Term(Kinds::of_end(end.0))));
+    let mut out = Builder::new(&mut unit, types, text.site(goal));
+    let (args, barrier) = (out.function.params().to_vec(), out.compute(Label::ENTRY, Op::Mark, &[], &[]));
+    let (functions, names) = (&mut Functions::default(), no_names(text));
     let block = Label::ENTRY;
     let mut lowering = Lowering {
-        unit: &mut unit,
-        closures,
+        out: &mut out,
+        functions,
         text,
         own: None,
         insight: None,
@@ -118,6 +119,7 @@ pub(super) fn query(form: &Form, variables: &[u32], ends: &[End]) -> Unit {
         }
         None => lowering.interpret(&args, |builder| variables.iter().map(|&it| builder.var(it)).collect(), Some(goal)),
     }
+    out.finish(id);
     unit
 }
 
@@ -125,33 +127,40 @@ fn no_names(text: &Text) -> Names {
     vec![None; text.occurrences.len() + 4 * text.clause.parsed().streams.len()]
 }
 
-/// Adds a last call of a built-in that the compiler itself needs.
-pub(super) fn call_builtin<'u>(unit: &'u mut Unit, block: Label, text: &Text, name: &str, args: &[Temp]) -> &'u mut Op {
-    let (builtin, mark) = (text.image.builtin(name, args.len()), text.clause.scope() == Scope::Program);
-    unit.push(block, Instr::Builtin { moves: Moves::none(), mark, builtin }, &[], args)
-}
-
-impl Lowering<'_> {
+impl Lowering<'_, '_> {
     fn at(&mut self, term: TermRef) {
-        self.unit.at(self.text.clause.place(term));
+        self.out.at(self.text.site(term));
     }
 
-    fn emit(&mut self, instr: Instr, defs: &[Temp], uses: &[Temp]) {
-        self.unit.push(self.block, instr, defs, uses);
+    fn emit(&mut self, op: Op, results: &[Value], args: &[Value], exits: &[Label]) {
+        self.out.push(self.block, op, results, args, exits);
     }
 
-    fn compute(&mut self, instr: Instr, uses: &[Temp]) -> Temp {
-        self.unit.compute(self.block, instr, uses)
+    fn compute(&mut self, op: Op, args: &[Value]) -> Value {
+        self.out.compute(self.block, op, args, &[])
     }
 
-    fn constant(&mut self, value: Cell) -> Temp {
-        self.compute(Instr::Const { dst: 0, value }, &[])
+    fn constant(&mut self, value: Cell) -> Value {
+        self.out.constant(self.block, value)
+    }
+
+    fn load(&mut self, term: TermRef) -> Value {
+        self.compute(Op::Load(self.text.packet(term).into()), &[])
+    }
+
+    fn call_of(&mut self, callee: Callee, args: &[Value], is_last: bool) {
+        self.emit(if is_last { Op::TailCall(callee) } else { Op::Call(callee) }, &[], args, &[]);
+    }
+
+    /// Calls a built-in that the compiler itself needs.
+    fn call_builtin(&mut self, name: &str, args: &[Value], is_last: bool) {
+        self.call_of(Callee::Builtin(self.text.image.builtin(name, args.len())), args, is_last);
     }
 
     /// Ends the block with a jump. What follows goes in a block that nothing leads to, until another is chosen.
     fn leave(&mut self, to: Label) {
-        self.unit.goto(self.block, to);
-        self.block = self.unit.block(Arrival::Jump);
+        self.out.goto(self.block, to);
+        self.block = self.out.block();
     }
 
     fn slot(&self, (kind, stream): End) -> usize {
@@ -161,7 +170,7 @@ impl Lowering<'_> {
     /// Does what is left of a leading goal, if the decision tree has done some of it.
     fn use_insight(&mut self, goal: &Goal, index: usize, insight: Insight) -> bool {
         let Insight { known, values, guard } = insight;
-        let root: Option<(ValueId, Temp)> = guard.roots[index].and_then(|root| Some((root, known.temp(root)?)));
+        let root: Option<(ValueId, Value)> = guard.roots[index].and_then(|root| Some((root, known.temp(root)?)));
         let holds = || {
             known
                 .statuses(values, guard)
@@ -171,9 +180,10 @@ impl Lowering<'_> {
         match (&goal.kind, root) {
             (Kind::Test(_), _) => return holds(),
             (Kind::Is(result, _), Some((_, temp))) => self.match_term(*result, temp, None),
+            (&Kind::Member([.., pattern]), Some((value, temp))) => self.match_term(pattern, temp, Some(value)),
             (&Kind::Unify(left, right), Some((value, temp))) => {
                 let is_root =
-                    |term| super::goals::as_variable(term).is_some_and(|it| self.names[it as usize] == Some(temp));
+                    |term| super::clause::as_variable(term).is_some_and(|it| self.names[it as usize] == Some(temp));
                 let Some(pattern) = is_root(left).then_some(right).or(is_root(right).then_some(left)) else {
                     return false;
                 };
@@ -181,7 +191,7 @@ impl Lowering<'_> {
             }
             (&Kind::Extract(exit, pattern), Some((value, temp))) => {
                 let exit = self.end(exit);
-                self.emit(Instr::Advance { exit: 0 }, &[], &[exit]);
+                self.emit(Op::Advance, &[], &[exit], &[]);
                 self.note_extraction(exit, temp);
                 self.match_term(pattern, temp, Some(value));
             }
@@ -199,7 +209,7 @@ impl Lowering<'_> {
             has_returned = self.goal(goal, is_last && index + 1 == goals.len());
         }
         if is_last && !has_returned {
-            self.emit(Instr::Proceed, &[], &[]);
+            self.emit(Op::Return, &[], &[], &[]);
         }
     }
 
@@ -228,56 +238,56 @@ impl Lowering<'_> {
                 self.match_term(result, value, None);
             }
             Kind::Test(test) => self.test(test, Label::FAIL),
-            Kind::Cut if std::mem::take(&mut self.has_choices) => {
-                self.emit(Instr::Cut { barrier: 0 }, &[], &[self.barrier])
-            }
+            Kind::Member(args) => self.member(args, Label::FAIL),
+            Kind::Cut if std::mem::take(&mut self.has_choices) => self.emit(Op::Cut, &[], &[self.barrier], &[]),
             Kind::Fail => self.leave(Label::FAIL),
             Kind::Insert(entrance, element) => self.insert(entrance, element),
             Kind::Extract(exit, pattern) => self.extract(exit, pattern, Label::FAIL),
             Kind::Open { stream, read, joinable } => self.open(stream, read, joinable),
             Kind::Release(end) => {
                 let claim = self.claim(end);
-                self.emit(Instr::Release { claim: 0 }, &[], &[claim]);
+                self.emit(Op::Release, &[], &[claim], &[]);
             }
             _ => {}
         }
     }
 
     fn call(&mut self, target: Target, functor: Functor, args: &[Arg], is_last: bool) -> bool {
-        let options = self.text.image.options;
-        if matches!(target, Target::Builtin(info) if options.fuse && !options.profile && self.inspect(info.id, args)) {
+        let (image, options) = (self.text.image, self.text.image.options);
+        let inspects = options.has(Optimisation::Primitives) && !options.profile;
+        if matches!(target, Target::Builtin(info) if inspects && self.inspect(info.id, args)) {
             return false;
         }
         let build = |arg: &Arg| match arg {
             Arg::Term(term) => self.build(*term),
             Arg::Closure(closure) => self.quantified(closure, closure.whole),
         };
-        let temps: Vec<Temp> = args.iter().map(build).collect();
-        let (moves, is_program) = (Moves::none(), self.text.clause.scope() == Scope::Program);
-        let inlines = temps.len() <= MAX_REGS && !options.profile;
-        let instr = match target {
-            Target::Builtin(info) if info.conduct == Conduct::Inline && inlines => {
-                let args = Regs::new(&vec![0; temps.len()]);
-                self.emit(Instr::Inline { args, builtin: info.id, no: Label::FAIL.jump() }, &[], &temps);
+        let values: Vec<Value> = args.iter().map(build).collect();
+        let callee = match target {
+            Target::Builtin(info)
+                if info.conduct == Conduct::Inline && values.len() <= MAX_REGS && !options.profile =>
+            {
+                self.emit(Op::Inline(info.id), &[], &values, &[Label::FAIL]);
                 return false;
             }
-            Target::Builtin(info) => Instr::Builtin { moves, mark: is_program, builtin: info.id },
-            Target::Stored { .. } => Instr::Dynamic { moves, functor },
-            Target::Procedure(procedure) if is_last && self.own == Some(procedure) => {
-                Instr::Loop { moves, arity: temps.len() as u8, entry: Label::ENTRY.jump() }
+            Target::Builtin(info) if functor.name() == Atom::CALL => Callee::Closure(info.id),
+            Target::Builtin(info) => Callee::Builtin(info.id),
+            Target::Stored { .. } => Callee::Stored(functor),
+            Target::Procedure(id) if let Some(own) = self.own.filter(|_| self.text.owner == Some(id)) => {
+                Callee::Local(own)
             }
-            Target::Procedure(procedure) => {
-                if is_program && self.text.image.procedure(procedure).scope == Scope::Library {
-                    self.emit(Instr::Site, &[], &[]);
+            Target::Procedure(id) => {
+                if self.text.clause.scope() == Scope::Program && image.procedure(id).scope == Scope::Library {
+                    self.emit(Op::Site, &[], &[], &[]);
                 }
-                Instr::Execute { moves, procedure }
+                Callee::Procedure(id)
             }
             Target::Mismatch => {
                 self.leave(Label::FAIL);
                 return false;
             }
         };
-        self.unit.push(self.block, instr, &[], &temps).returns = !is_last;
+        self.call_of(callee, &values, is_last);
         if !is_last {
             self.note_return();
         }
@@ -288,7 +298,7 @@ impl Lowering<'_> {
     /// Runs a clause as a term. `params` makes the terms to unify with `args`.
     fn interpret(
         &mut self,
-        args: &[Temp],
+        args: &[Value],
         params: impl FnOnce(&mut crate::term::Builder) -> Vec<crate::term::NodeId>,
         body: Option<TermRef>,
     ) {
@@ -297,26 +307,22 @@ impl Lowering<'_> {
             let limit = Term::compound("representation_error", [Term::atom("max_clause_size")]);
             let advice = Term::atom("this clause names streams and is too large to compile; split it");
             let error = Term::compound("error", [limit, Term::compound("context", [Term::var(), advice])]);
-            let ball = self.compute(Instr::Load { dst: 0, packet: self.text.packet(error.as_ref()) }, &[]);
-            call_builtin(self.unit, self.block, self.text, "throw", &[ball]);
-            return;
+            let ball = self.load(error.as_ref());
+            return self.call_builtin("throw", &[ball], true);
         }
         let (mut builder, _) = parsed.term.clone().reopen();
         let mut parts = params(&mut builder);
         parts.push(body.map_or_else(|| builder.atom("true"), TermRef::id));
         let whole = builder.compound("call", &parts);
-        let whole = self.compute(Instr::Load { dst: 0, packet: self.text.packet(builder.get(whole)) }, &[]);
-        let part = |lowering: &mut Self, index: usize| {
-            lowering.compute(Instr::Arg { dst: 0, src: 0, offset: index as u32 + 1 }, &[whole])
-        };
+        let whole = self.load(builder.get(whole));
+        let functor = Functor::new(Atom::CALL, parts.len());
+        let part =
+            |lowering: &mut Self, index: usize| lowering.compute(Op::Unpack { functor, first: index as u32 }, &[whole]);
         for (index, &arg) in args.iter().enumerate() {
             let param = part(self, index);
-            self.emit(Instr::Unify { left: 0, right: 0 }, &[], &[param, arg]);
+            self.emit(Op::Unify, &[], &[param, arg], &[]);
         }
         let body = part(self, args.len());
-        call_builtin(self.unit, self.block, self.text, "$solve", &[body, self.barrier]);
+        self.call_builtin("$solve", &[body, self.barrier], true);
     }
 }
-
-/// No error is rescued in a body.
-const RAISE: Jump = Jump::NONE;

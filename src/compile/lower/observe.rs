@@ -1,19 +1,18 @@
 //! The extra code of a program that is observed. Without its switch in [`crate::compile::Options`], each adds nothing.
 
-use super::{Lowering, call_builtin};
+use super::Lowering;
+use crate::compile::Scope;
 use crate::compile::clause::{as_end, subterms};
 use crate::compile::goals::End;
-use crate::compile::instr::Regs;
-use crate::compile::ir::{Label, Temp};
-use crate::compile::{Instr, Scope};
+use crate::compile::ir::{Label, Op, Value};
 use crate::store::Cell;
 use crate::term::TermRef;
 
-impl Lowering<'_> {
+impl Lowering<'_, '_> {
     /// Makes this the machine's site, unless it is in the library.
     fn mark_site(&mut self) {
         if self.text.clause.scope() == Scope::Program {
-            self.emit(Instr::Site, &[], &[]);
+            self.emit(Op::Site, &[], &[], &[]);
         }
     }
 
@@ -33,15 +32,11 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn note_extraction(&mut self, exit: Temp, element: Temp) {
+    pub(super) fn note_extraction(&mut self, exit: Value, element: Value) {
         if self.text.image.options.trace {
             self.mark_site();
             let builtin = self.text.image.builtin("$extracted", 2);
-            self.emit(
-                Instr::Inline { args: Regs::new(&[0, 0]), builtin, no: Label::FAIL.jump() },
-                &[],
-                &[exit, element],
-            );
+            self.emit(Op::Inline(builtin), &[], &[exit, element], &[Label::FAIL]);
         }
     }
 
@@ -54,7 +49,7 @@ impl Lowering<'_> {
 
     pub(super) fn note_return(&mut self) {
         if self.text.image.options.profile {
-            call_builtin(self.unit, self.block, self.text, "$returned", &[]).returns = true;
+            self.call_builtin("$returned", &[], false);
         }
     }
 }

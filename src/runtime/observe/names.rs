@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Watch;
 use crate::builtins::show_indicator;
-use crate::compile::{Scope, as_end};
+use crate::compile::{Scope, Site, as_end};
 use crate::machine::World;
 use crate::syntax::{Dialect, Place, Syntax, parse_goal};
 
@@ -45,15 +45,11 @@ impl Watch {
 }
 
 fn locate(world: &World, address: usize) -> Option<Located> {
-    let (place, scope, owner) = match world.query.site(address) {
-        Some(place) => (place, Scope::Program, None),
-        None => {
-            let (procedure, code) = world.image.code_at(address)?;
-            let first = procedure.clauses.first()?;
-            let owner = (show_indicator(&world.symbols, procedure.functor), first.place(first.head()).to_string());
-            (code.site(address)?, procedure.scope, Some(owner))
-        }
-    };
+    let &Site { ref place, scope, owner, .. } = world.image.sites(&world.query, address).next()?;
+    let owner = owner.map(|id| world.image.procedure(id)).and_then(|procedure| {
+        let first = procedure.clauses.first()?;
+        Some((show_indicator(&world.symbols, procedure.functor), first.place(first.head()).to_string()))
+    });
     Some(Located { place: place.clone(), shown: place.to_string(), scope, owner, goal: name_goal(place.text()) })
 }
 

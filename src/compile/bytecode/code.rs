@@ -3,19 +3,19 @@
 use std::fmt;
 
 use super::Instr;
-use crate::syntax::Place;
+use crate::compile::ir::{Site, SiteId};
 
-/// The code of one procedure or query. It is entered at its first instruction.
+/// The code of one procedure or query, with the functions that were made for it. Its own [`Instr::Entry`] is first.
 pub(crate) struct Code {
     instrs: Box<[Instr]>,
-    /// For each instruction, an index into `places`.
-    sites: Box<[u32]>,
-    places: Box<[Place]>,
+    /// For each instruction, an index into `sites`.
+    origins: Box<[SiteId]>,
+    sites: Box<[Site]>,
 }
 
 impl Code {
-    pub(super) fn new(instrs: Vec<Instr>, sites: Vec<u32>, places: Vec<Place>) -> Code {
-        Code { instrs: instrs.into(), sites: sites.into(), places: places.into() }
+    pub(super) fn new(instrs: Vec<Instr>, origins: Vec<SiteId>, sites: Vec<Site>) -> Code {
+        Code { instrs: instrs.into(), origins: origins.into(), sites: sites.into() }
     }
 
     #[inline(always)]
@@ -32,9 +32,10 @@ impl Code {
         self.index(address).is_some()
     }
 
-    /// The goal or head that the instruction at this address came from.
-    pub fn site(&self, address: usize) -> Option<&Place> {
-        self.places.get(*self.sites.get(self.index(address)?)? as usize)
+    /// The goal or head that the instruction at this address came from, and then each call that it was inlined at.
+    pub fn sites(&self, address: usize) -> impl Iterator<Item = &Site> {
+        let site = |id: SiteId| &self.sites[id.0 as usize];
+        std::iter::successors(self.index(address).map(|index| site(self.origins[index])), move |it| it.caller.map(site))
     }
 }
 

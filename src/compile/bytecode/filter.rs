@@ -3,9 +3,8 @@
 //! Such a loop changes no argument, so the machine can look its ends and operands up once and then run through a whole
 //! batch. It stops at the first element that is not a small integer, and the procedure's own code takes that one.
 
-use super::allocate::Instrs;
-use super::ir::Label;
-use super::{Instr, Jump, Orders, Reg};
+use super::{BlockId, Instr, Instrs, Jump, Reg};
+use crate::compile::Orders;
 use crate::store::{Cell, Tag};
 
 /// A small integer, or an argument that the loop leaves alone.
@@ -27,33 +26,34 @@ pub(crate) struct Filter {
 }
 
 /// The instructions that run from a place on, while no test fails.
-fn path(blocks: &[Instrs], start: Label) -> impl Iterator<Item = &Instr> + Clone {
+fn path(blocks: &[Instrs], start: BlockId) -> impl Iterator<Item = &Instr> + Clone {
     let mut rest = &blocks[start.0][..];
     std::iter::from_fn(move || {
         loop {
             match rest.split_off_first()? {
-                (Instr::Goto { to }, _) => rest = &blocks[Label::of(*to)?.0],
+                (Instr::Goto { to }, _) => rest = &blocks[BlockId::of(*to)?.0],
                 (instr, _) => return Some(instr),
             }
         }
     })
 }
 
-/// Where a path sends the element, if that is all that it does before it goes round. Also gives the procedure's arity.
-fn route<'a>(mut path: impl Iterator<Item = &'a Instr>, exit: Reg, element: Reg) -> Option<(Option<Reg>, Reg)> {
+/// Where a path sends the element, if that is all that it does before it goes round.
+fn route<'a>(mut path: impl Iterator<Item = &'a Instr>, exit: Reg, element: Reg, own: BlockId) -> Option<Option<Reg>> {
     path.next().filter(|first| matches!(first, Instr::Advance { exit: moved } if *moved == exit))?;
     let (entrance, last) = match path.next()? {
         &Instr::Insert { entrance, value, .. } if value == element => (Some(entrance), path.next()?),
         other => (None, other),
     };
     match last {
-        Instr::Loop { moves, arity, .. } if moves.is_empty() => Some((entrance, *arity)),
+        Instr::Loop { moves, entry } if moves.is_empty() && *entry == own.jump() => Some(entrance),
         _ => None,
     }
 }
 
-pub(super) fn find(blocks: &[Instrs]) -> Option<Filter> {
-    let mut main = path(blocks, Label::ENTRY).peekable();
+pub(super) fn find(blocks: &[Instrs], entry: BlockId) -> Option<Filter> {
+    let mut main = path(blocks, entry).peekable();
+    let &Instr::Entry { arity, .. } = main.next()? else { return None };
     let &Instr::Peek { dst: element, exit, skip: 0, .. } = main.next()? else { return None };
     let (tested, modulus) = match **main.peek()? {
         Instr::Modulo { dst, left, right, .. } if left == element => (dst, Some(Invariant::Arg(right))),
@@ -73,8 +73,8 @@ pub(super) fn find(blocks: &[Instrs]) -> Option<Filter> {
         _ => (Orders::ANY, Invariant::Const(Cell::ZERO), Jump::NONE),
     };
     main.next_if(|_| no != Jump::NONE);
-    let (passed, arity) = route(main, exit, element)?;
-    let (failed, _) = Label::of(no).map_or(Some((None, arity)), |no| route(path(blocks, no), exit, element))?;
+    let passed = route(main, exit, element, entry)?;
+    let failed = BlockId::of(no).map_or(Some(None), |no| route(path(blocks, no), exit, element, entry))?;
 
     let is_invariant = |operand| !matches!(operand, Invariant::Arg(reg) if reg >= arity);
     let is_sent_intact = modulus.is_none() || tested != element || passed.or(failed).is_none();

@@ -6,10 +6,14 @@
 //!
 //! Tests fall through when they hold. A [`Jump`] of zero, where one is allowed, means that there is none.
 
-use super::{BuiltinId, Filter, ProcedureId};
-use crate::arith::Function;
-use crate::store::{Cell, Functor, Packet};
+use std::sync::atomic::AtomicU64;
+
 use rustc_hash::FxHashMap;
+
+use super::Filter;
+use crate::arith::Function;
+use crate::compile::{BuiltinId, Kinds, Orders, ProcedureId};
+use crate::store::{Atom, Cell, Functor, Packet};
 
 pub(crate) type Reg = u8;
 
@@ -30,6 +34,9 @@ pub(crate) struct Few<T, const N: usize> {
 
 pub(crate) const MAX_REGS: usize = 11;
 pub(crate) const MAX_MOVES: usize = 3;
+pub(crate) const MAX_RENEWED: usize = 10;
+/// Only so many of a function's first parameters can be bare floats.
+pub(crate) const MAX_BARE_ARGS: usize = u32::BITS as usize;
 
 pub(crate) type Regs = Few<Reg, MAX_REGS>;
 /// Pairs of destination and source, to do one after another.
@@ -78,68 +85,6 @@ impl<T: Copy + Default + std::fmt::Debug, const N: usize> std::fmt::Debug for Fe
     }
 }
 
-/// A set of outcomes of a comparison.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub(crate) struct Orders(pub u8);
-
-impl Orders {
-    pub const LESS: Orders = Orders(1);
-    pub const EQUAL: Orders = Orders(2);
-    pub const AT_MOST: Orders = Orders(3);
-    pub const GREATER: Orders = Orders(4);
-    pub const UNEQUAL: Orders = Orders(5);
-    pub const AT_LEAST: Orders = Orders(6);
-    pub const ANY: Orders = Orders(7);
-
-    #[inline(always)]
-    pub fn has(self, order: std::cmp::Ordering) -> bool {
-        self.0 >> (order as i8 + 1) & 1 != 0
-    }
-
-    pub fn negated(self) -> Orders {
-        Orders(!self.0 & Orders::ANY.0)
-    }
-
-    /// The same test with its operands exchanged.
-    pub fn mirrored(self) -> Orders {
-        Orders(self.0 & 2 | (self.0 & 1) << 2 | self.0 >> 2)
-    }
-}
-
-/// A set of kinds of term.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub(crate) struct Kinds(pub u16);
-
-impl Kinds {
-    pub const VAR: Kinds = Kinds(1);
-    pub const INTEGER: Kinds = Kinds(2);
-    pub const FLOAT: Kinds = Kinds(4);
-    pub const ATOM: Kinds = Kinds(8);
-    pub const STRING: Kinds = Kinds(16);
-    pub const COMPOUND: Kinds = Kinds(32);
-    pub const EOS: Kinds = Kinds(64);
-    pub const ENTRANCE: Kinds = Kinds(128);
-    pub const EXIT: Kinds = Kinds(256);
-    pub const END: Kinds = Kinds::ENTRANCE.or(Kinds::EXIT);
-    pub const ANY: Kinds = Kinds(511);
-
-    pub const fn or(self, other: Kinds) -> Kinds {
-        Kinds(self.0 | other.0)
-    }
-
-    pub const fn negated(self) -> Kinds {
-        Kinds(!self.0 & Kinds::ANY.0)
-    }
-
-    pub const fn and(self, other: Kinds) -> Kinds {
-        Kinds(self.0 & other.0)
-    }
-
-    pub const fn meets(self, other: Kinds) -> bool {
-        self.0 & other.0 != 0
-    }
-}
-
 /// One line of operands and effect for each instruction.
 ///
 /// In `fresh`, bit *i* says that argument *i* is a first occurrence: its register is written, not read.
@@ -167,9 +112,8 @@ pub(crate) enum Instr {
     SetArg { wide: Reg, value: Reg, offset: u32 },
     /// `dst =` the address of the code at `entry`, for a closure.
     CodeRef { dst: Reg, entry: Jump },
-    /// Stands first in a closure's code, and is not run. It takes `arity` arguments, of which the first `ends` are
-    /// ends: exits where `exits` has their bit.
-    Closure { arity: u8, ends: u8, exits: [u64; 2] },
+    /// `dsts =` one copy of the `srcs` after the first `kept`, with new variables but for those in the kept ones.
+    Renew { kept: u8, dsts: Few<Reg, MAX_RENEWED>, srcs: Few<Reg, MAX_RENEWED> },
 
     // Taking apart what is known to be a compound.
     /// `dsts =` the cells from `offset` into the compound `src`.
@@ -182,6 +126,8 @@ pub(crate) enum Instr {
     ArgAt { dst: Reg, number: Reg, src: Reg, slow: Jump },
     /// `functor(src, Name, Arity)`
     NameAndArity { name: Reg, arity: Reg, src: Reg, slow: Jump },
+    /// `dst =` what the object `src` has under the key, which is a string's box. Goes to `no` if it has nothing.
+    Member { dst: Reg, src: Reg, no: Jump, rescue: Jump, key: Box<Packet> },
 
     // Unification. Each backtracks if it fails.
     /// `left = right`
@@ -198,6 +144,8 @@ pub(crate) enum Instr {
     // Tests. Those on `src` leave it dereferenced.
     /// Is `src` this small integer or atom?
     IfConst { src: Reg, no: Jump, unbound: Jump, value: Cell },
+    /// Is `src` a box of these cells?
+    IfBoxed { src: Reg, no: Jump, unbound: Jump, cells: Box<Packet> },
     /// Is `src` a list cell?
     IfList { src: Reg, no: Jump, unbound: Jump },
     /// `IfList`, then `[head|tail] = src`.
@@ -230,8 +178,8 @@ pub(crate) enum Instr {
     Modulo { dst: Reg, left: Reg, right: Reg, rescue: Jump },
     /// `dst is left mod right`, a small integer.
     ModuloConst { dst: Reg, left: Reg, rescue: Jump, right: Cell },
-    /// `Modulo`, then: is `dst` zero?
-    IfDivides { dst: Reg, left: Reg, right: Reg, rescue: Jump, no: Jump },
+    /// `Modulo`, then: is `dst` zero, or unless `holds`, not?
+    IfDivides { dst: Reg, left: Reg, right: Reg, holds: bool, rescue: Jump, no: Jump },
     /// `dst is left * right`, a small integer.
     MultiplyConst { dst: Reg, left: Reg, rescue: Jump, right: Cell },
     /// `dst is function(left, right)`, a small integer.
@@ -239,19 +187,46 @@ pub(crate) enum Instr {
     /// `dst is function(left, right)`; a function of one argument ignores `right`.
     Apply { dst: Reg, left: Reg, right: Reg, function: Function, rescue: Jump },
 
+    // Arithmetic on bare floats, which a register holds as their bits.
+    /// `dst = value`
+    Float { dst: Reg, value: f64 },
+    /// `dst is float(src)`, of any term.
+    ToFloat { dst: Reg, src: Reg, rescue: Jump },
+    /// `dst =` a box of `src`.
+    FromFloat { dst: Reg, src: Reg },
+    /// `dst = left + right`
+    FloatAdd { dst: Reg, left: Reg, right: Reg, rescue: Jump },
+    /// `dst = left - right`
+    FloatSubtract { dst: Reg, left: Reg, right: Reg, rescue: Jump },
+    /// `dst = left * right`
+    FloatMultiply { dst: Reg, left: Reg, right: Reg, rescue: Jump },
+    /// `dst = left / right`
+    FloatDivide { dst: Reg, left: Reg, right: Reg, rescue: Jump },
+    /// `dst = function(src)`
+    FloatApply { dst: Reg, src: Reg, function: Function, rescue: Jump },
+    /// Do the two compare so?
+    FloatCompare { left: Reg, right: Reg, orders: Orders, no: Jump },
+
     // Control.
+    /// Stands before a function, which takes `arity` arguments. The first `ends` are ends: exits where `exits` has their
+    /// bit. Those in `floats` are bare. It is run only to resume the function with these in boxes, and unboxes them.
+    Entry { arity: u8, ends: u8, floats: u32, exits: [u64; 2] },
     /// Goes to `to`.
     Goto { to: Jump },
     /// `Push`es `save` for the next instruction, then `Execute`s.
     Call { save: Regs, moves: Moves, procedure: ProcedureId },
     /// Does the moves, and enters the procedure with its arguments in the first registers.
     Execute { moves: Moves, procedure: ProcedureId },
-    /// `Execute` for the procedure that is running, whose entry is known.
-    Loop { moves: Moves, arity: u8, entry: Jump },
+    /// `Execute` for a function of the same code. `entry` is just after its `Entry`.
+    Loop { moves: Moves, entry: Jump },
+    /// `Call` for such a function.
+    CallLocal { save: Regs, moves: Moves, entry: Jump },
     /// `Execute` for a built-in. `mark` does the work of `Site`.
     Builtin { moves: Moves, mark: bool, builtin: BuiltinId },
+    /// `Builtin` for a `call/N` that is given no ends. `last` remembers what the last closure led to.
+    Closure { moves: Moves, mark: bool, builtin: BuiltinId, last: Box<AtomicU64> },
     /// `Execute` for a predicate that has no code: it is in the database, or unknown.
-    Dynamic { moves: Moves, functor: Functor },
+    Dynamic { moves: Moves, mark: bool, functor: Functor },
     /// Runs a built-in that needs no frame, on these registers. If it fails, goes to `no`.
     Inline { args: Regs, builtin: BuiltinId, no: Jump },
     /// Notes this place in the program, for errors and waits in the library code that it is about to call.
@@ -282,14 +257,14 @@ pub(crate) enum Instr {
     Release { claim: Reg },
     /// `dst =` a copy of the element `skip` places on, if there is one; else goes to `end` or `empty`.
     Peek { dst: Reg, exit: Reg, skip: u8, end: Jump, empty: Jump },
-    /// If the next element is a flat record of `functor`, does the work of the `Peek`, `IfStruct` and `Unpack` that
-    /// follow straight from the batch, and skips them.
-    ReadRecord { exit: Reg, offset: u8, dsts: Regs, functor: Functor },
-    /// The same, for a `Peek`, an `Advance` and a `GetStruct` of first occurrences.
-    TakeRecord { exit: Reg, dsts: Regs, functor: Functor },
-    /// If `args` make a flat record, does the work of the `NewStruct` and `Insert` that follow straight into the batch,
-    /// and skips them.
-    WriteRecord { entrance: Reg, args: Regs, functor: Functor },
+    /// `Peek` at the next element, then `Advance`.
+    Take { dst: Reg, exit: Reg, end: Jump, empty: Jump },
+    /// `name(dsts...) =` the next element, if that is at hand and of this form; else goes to `slow`.
+    PeekRecord { exit: Reg, dsts: Regs, name: Atom, slow: Jump },
+    /// `PeekRecord`, then `Advance`.
+    TakeRecord { exit: Reg, dsts: Regs, name: Atom, slow: Jump },
+    /// Adds `name(args...)` to the entrance's batch, or goes to `slow` if it is not that simple.
+    InsertRecord { entrance: Reg, args: Regs, name: Atom, slow: Jump },
     /// Does as many rounds of the procedure that it starts as it can do quickly.
     Filter { filter: Box<Filter> },
     /// Moves the exit past the element that was peeked.
@@ -312,12 +287,24 @@ pub(crate) enum Instr {
 pub(crate) const LIST_KEY: Cell = Functor::CONS.header();
 
 impl Instr {
+    /// The instruction that makes this last call and comes back, with a frame of `save`, if there is one.
+    pub(super) fn returning(&self, save: Regs) -> Option<Instr> {
+        match *self {
+            Instr::Execute { moves, procedure } => Some(Instr::Call { save, moves, procedure }),
+            Instr::Loop { moves, entry } => Some(Instr::CallLocal { save, moves, entry }),
+            _ => None,
+        }
+    }
+
     /// Shows `visit` every jump in the instruction.
     pub fn each_jump(&mut self, mut visit: impl FnMut(&mut Jump)) {
         use Instr::*;
         match self {
             Switch { no, unbound, table, .. } => [no, unbound].into_iter().chain(table.values_mut()).for_each(visit),
             IfConst { no: first, unbound: second, .. }
+            | IfBoxed { no: first, unbound: second, .. }
+            | Member { no: first, rescue: second, .. }
+            | Take { end: first, empty: second, .. }
             | IfList { no: first, unbound: second, .. }
             | IfListUnpack { no: first, unbound: second, .. }
             | IfStruct { no: first, unbound: second, .. }
@@ -339,6 +326,17 @@ impl Instr {
             | ModuloConst { rescue: jump, .. }
             | MultiplyConst { rescue: jump, .. }
             | ApplyConst { rescue: jump, .. }
+            | ToFloat { rescue: jump, .. }
+            | FloatAdd { rescue: jump, .. }
+            | FloatSubtract { rescue: jump, .. }
+            | FloatMultiply { rescue: jump, .. }
+            | FloatDivide { rescue: jump, .. }
+            | FloatApply { rescue: jump, .. }
+            | FloatCompare { no: jump, .. }
+            | PeekRecord { slow: jump, .. }
+            | TakeRecord { slow: jump, .. }
+            | InsertRecord { slow: jump, .. }
+            | CallLocal { entry: jump, .. }
             | Pass { slow: jump, .. }
             | ArgAt { slow: jump, .. }
             | NameAndArity { slow: jump, .. }
