@@ -37,6 +37,10 @@ pub(crate) fn optional<'a, T>(
 #[inline]
 pub(crate) fn integer(heap: &Heap, term: Cell) -> Outcome<i64> {
     let term = heap.deref(term);
+    term.as_int().map_or_else(|| large_integer(heap, term), Ok)
+}
+
+fn large_integer(heap: &Heap, term: Cell) -> Outcome<i64> {
     match heap.as_number(term) {
         Some(Number::Int(value)) => Ok(value),
         Some(Number::Big(value)) => Ok(if value < IBig::ZERO { i64::MIN } else { i64::MAX }),
@@ -87,6 +91,7 @@ pub(crate) fn character(heap: &Heap, term: Cell) -> Outcome<char> {
 }
 
 /// A character code.
+#[inline]
 pub(crate) fn code(heap: &Heap, term: Cell) -> Outcome<char> {
     let code = u32::try_from(integer(heap, term)?).ok();
     code.and_then(char::from_u32).ok_or_else(|| Fault::representation("character_code"))
@@ -120,7 +125,7 @@ impl ListCursor {
     }
 
     /// The next item, dereferenced. Every item of a cyclic list comes at least once.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, heap: &Heap) -> Option<Cell> {
         if Some(self.rest) == self.landmark {
             return None;
@@ -150,7 +155,10 @@ impl ListCursor {
 /// The items of a list or a partial list, dereferenced, and whether it is a proper list.
 pub(crate) fn list_prefix(heap: &Heap, list: Cell) -> Outcome<(Vec<Cell>, bool)> {
     let mut cursor = ListCursor::new(heap, list);
-    let items = std::iter::from_fn(|| cursor.next(heap)).collect();
+    let mut items = Vec::with_capacity(16);
+    while let Some(item) = cursor.next(heap) {
+        items.push(item);
+    }
     Ok((items, cursor.is_proper(list)?))
 }
 
@@ -212,13 +220,21 @@ pub(crate) fn text(heap: &Heap, term: Cell) -> Outcome<Cow<'_, str>> {
 }
 
 /// The text of a list whose items `check` accepts; `None` if a variable leaves it open.
-pub(crate) fn spelled(heap: &Heap, list: Cell, check: fn(&Heap, Cell) -> Outcome<char>) -> Outcome<Option<String>> {
+#[inline]
+pub(crate) fn spelled(
+    heap: &Heap,
+    list: Cell,
+    check: impl Fn(&Heap, Cell) -> Outcome<char>,
+) -> Outcome<Option<String>> {
+    if is_unbound(heap, list) {
+        return Ok(None);
+    }
     let end = ListCursor::at_end(heap, list);
     let mut is_known = end.is_proper(list)?;
     effort::spend(end.count)?;
     let (mut text, mut cursor) = (String::with_capacity(end.count), ListCursor::new(heap, list));
     while let Some(item) = cursor.next(heap) {
-        match optional(heap, item, check)? {
+        match optional(heap, item, &check)? {
             Some(character) => text.push(character),
             None => is_known = false,
         }

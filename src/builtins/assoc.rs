@@ -10,7 +10,7 @@ use super::args;
 use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::store::sorting::{Keyed, Order, sorted};
-use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Tag, append};
+use crate::store::{Atom, Boxed, Cell, Fault, Functor, Heap, Outcome, Tag, append};
 
 table! { "Association lists";
     /// Looks Key up, in logarithmic time.
@@ -154,14 +154,35 @@ fn descend(heap: &Heap, mut tree: Cell, mut side: impl FnMut(Node) -> Option<usi
     Ok(None)
 }
 
+/// For a dereferenced small integer or boxed text: its kind, and a word that orders it among others of that kind, unless
+/// they have the same.
+#[inline(always)]
+fn glance(heap: &Heap, key: Cell) -> Option<(Option<Boxed>, u64)> {
+    match heap.box_kind(key) {
+        None => key.is(Tag::Int).then_some((None, key.bits() ^ 1 << 63)),
+        kind @ Some(Boxed::String | Boxed::Atom) if heap.load(key.index()).box_words() > 0 => {
+            Some((kind, u64::from_be(heap.load(key.index() + 1).bits())))
+        }
+        Some(_) => None,
+    }
+}
+
 /// The node of a key. `passed` is given each node before it, and the side that was taken.
 #[inline(always)]
 fn find(heap: &Heap, tree: Cell, key: Cell, mut passed: impl FnMut((Node, usize))) -> Outcome<Option<Node>> {
     let key = heap.deref(key);
+    let own = glance(heap, key);
     descend(heap, tree, |node| {
-        let side = match heap.compare(key, node.entry(heap)[0]) {
-            Ordering::Equal => return None,
-            order => usize::from(order.is_gt()),
+        let other = heap.deref(node.entry(heap)[0]);
+        // Which way to go cannot be foreseen, so it is worked out rather than branched on.
+        let side = match own.zip(glance(heap, other)) {
+            Some(((kind, word), (other_kind, other_word))) if kind == other_kind && word != other_word => {
+                usize::from(word > other_word)
+            }
+            _ => match heap.compare(key, other) {
+                Ordering::Equal => return None,
+                order => usize::from(order.is_gt()),
+            },
         };
         passed((node, side));
         Some(side)

@@ -132,7 +132,7 @@ impl<'a> Head<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn top_key(self, term: Cell) -> Option<u64> {
         Some(match term.tag() {
             Tag::Ref => return None,
@@ -140,7 +140,7 @@ impl<'a> Head<'a> {
             Tag::List => Functor::CONS.header().bits(),
             Tag::Boxed => {
                 let mut hasher = FxHasher::default();
-                hasher.write(bytemuck::cast_slice(self.box_of(term)));
+                self.box_of(term).iter().for_each(|word| hasher.write_u64(word.bits()));
                 hasher.finish()
             }
             _ => term.bits(),

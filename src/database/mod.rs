@@ -80,7 +80,7 @@ impl Database {
         &self.tables[&functor]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, functor: Functor, goal: Head) -> Found<'_> {
         let table = self.tables.get(&functor);
         if table.is_none_or(Table::is_dynamic) && self.has_changes.load(Ordering::Acquire) {

@@ -140,7 +140,7 @@ impl<'a> View<'a> {
 
 impl Snapshot {
     /// Goes on from a [`Selection::rest`].
-    #[inline]
+    #[inline(always)]
     pub fn select(self: Arc<Snapshot>, mut cursor: [usize; 2], goal: Head) -> Option<Selection> {
         let slots = |list: usize| self.lists[list].0.as_ref().map_or(&[][..], |slots| &slots[..self.lists[list].1]);
         let view = View { lists: [slots(0), slots(1)], generation: self.generation, checks: self.checks };

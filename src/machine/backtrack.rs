@@ -81,12 +81,14 @@ impl Machine {
         }
     }
 
+    #[inline]
     pub(super) fn watch(&mut self, watch: Watch) {
         let serial = self.choice.serial;
         self.watched = serial;
         self.rare().watches.push((serial, watch));
     }
 
+    #[inline]
     pub(super) fn take_watch(&mut self) -> Option<Watch> {
         let watches = &mut self.rare().watches;
         let (_, watch) = watches.pop()?;

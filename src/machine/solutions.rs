@@ -34,10 +34,16 @@ impl Bag {
         Bag { summary: self.summary, follows: true, ..Bag::default() }
     }
 
+    /// Whether it holds just one small integer, to which the next can be added.
+    #[inline]
+    fn is_total(&self, summary: Summary) -> bool {
+        matches!(self.cells[..], [total] if total.as_int().is_some())
+            && (summary == Summary::Count || summary == Summary::Sum && !self.follows)
+    }
+
     #[inline]
     fn add(&mut self, heap: &mut Heap, solution: Cell) -> Outcome<()> {
-        let is_total = self.summary == Some(Summary::Count) || self.summary == Some(Summary::Sum) && !self.follows;
-        if is_total
+        if self.summary.is_some_and(|summary| self.is_total(summary))
             && let [total] = &mut self.cells[..]
             && let Some(sum) = total.as_int().zip(heap.deref(solution).as_int()).and_then(|(a, b)| Cell::try_int(a + b))
         {
@@ -49,7 +55,7 @@ impl Bag {
     }
 
     fn boil_down(&mut self, heap: &mut Heap) -> Outcome<()> {
-        if let Some(summary) = self.summary {
+        if let Some(summary) = self.summary.filter(|&summary| !self.is_total(summary)) {
             crate::effort::spend(self.cells.len())?;
             summary.boil_down(heap, &mut self.cells, !self.follows)?;
         }

@@ -251,7 +251,10 @@ impl Heap {
             _ => {
                 let cell = Cell::pointer(Tag::Struct, self.cells.len());
                 self.cells.push(functor.header());
-                self.cells.extend_from_slice(args);
+                match args.len() {
+                    ..=4 => append(&mut self.cells, args.len().min(4), |offset| args[offset]),
+                    _ => self.cells.extend_from_slice(args),
+                }
                 cell
             }
         }

@@ -118,7 +118,7 @@ impl Heap {
             out.push(term);
             return Ok(());
         }
-        if term.is(Tag::Struct) && self.pack_flat(term, out) {
+        if term.is(Tag::Struct) && (self.pack_flat(term, out) || self.pack_shallow(term, out)) {
             return Ok(());
         }
         let start = out.len();
@@ -146,6 +146,28 @@ impl Heap {
     fn pack_flat(&self, term: Cell, out: &mut Vec<Cell>) -> bool {
         let functor = Functor::from_header(self.load(term.index()));
         self.pack_record(functor, functor.arity(), |index| self.load(term.index() + 1 + index), out)
+    }
+
+    /// Nor does a record whose other arguments are floats and short texts, which are not worth sharing.
+    fn pack_shallow(&self, term: Cell, out: &mut Vec<Cell>) -> bool {
+        const MOST: usize = 16;
+        let Some((_, args)) = self.as_compound(term).filter(|(_, args)| args.len() <= MOST) else { return false };
+        let is_small = |arg: Cell| arg.is_immediate() || arg.is(Tag::Boxed) && self.box_cells(arg).len() <= MOST;
+        if !args.iter().all(|&arg| is_small(self.deref(arg))) {
+            return false;
+        }
+        let origin = out.len() + 1;
+        out.extend_from_slice(&[Cell::ZERO, Cell::pointer(Tag::Struct, 1), self.load(term.index())]);
+        append(out, args.len(), |offset| self.deref(args[offset]));
+        for place in origin + 2..out.len() {
+            if out[place].is(Tag::Boxed) {
+                let boxed = self.box_cells(out[place]);
+                out[place] = Cell::pointer(Tag::Boxed, out.len() - origin);
+                append(out, boxed.len(), |offset| boxed[offset]);
+            }
+        }
+        out[origin - 1] = packet_header(out.len() - origin, true);
+        true
     }
 
     /// Appends the packet of a structure, if the arguments that `arg` gives are all small integers and atoms.

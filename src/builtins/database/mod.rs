@@ -9,7 +9,7 @@ mod unknown;
 use super::args::{atom, bound, callable, integer, natural, optional};
 use crate::compile::{Definition, Image, Scope};
 use crate::database::Position;
-use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Symbols};
+use crate::store::{Atom, Cell, Fault, Functor, Heap, Outcome, Symbols, Tag};
 use crate::term::Term;
 pub(crate) use change::stored_form;
 pub(crate) use resolve::STORED;
@@ -80,13 +80,17 @@ fn split(heap: &Heap, clause: Cell) -> [Cell; 2] {
 }
 
 /// The predicate of a dereferenced goal or head.
-#[inline]
+#[inline(always)]
 fn functor_of(heap: &Heap, head: Cell) -> Outcome<Functor> {
-    match (heap.as_compound(head), heap.atom_to_name(head)) {
-        (Some((functor, _)), _) => Ok(functor),
-        (None, Some(name)) => Ok(Functor::new(name, 0)),
-        (None, None) => Err(callable(heap, head).err().unwrap_or_else(Fault::instantiation)),
+    match head.is(Tag::Struct) {
+        true => Ok(Functor::from_header(heap.load(head.index())).without_ends()),
+        false => unusual_functor_of(heap, head),
     }
+}
+
+fn unusual_functor_of(heap: &Heap, head: Cell) -> Outcome<Functor> {
+    let name = heap.atom_to_name(callable(heap, head)?);
+    Ok(name.map_or(Functor::CONS, |name| Functor::new(name, 0)))
 }
 
 /// The predicate `Name/Arity` or `Name//Arity`.

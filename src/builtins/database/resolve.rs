@@ -133,11 +133,16 @@ impl Search {
     /// Finishes what [`fetch`] has begun.
     #[inline(always)]
     fn matched(self, machine: &mut Machine, pairs: &Pairs, body: Option<Cell>, barrier: Cell) -> Flow {
-        match body.filter(|_| pairs.iter().all(|&[goal, clause]| machine.unify(goal, clause))) {
-            None => Flow::False,
-            Some(body) if self.purpose != Purpose::Call => machine.unify(body, self.body).into(),
-            Some(Cell::TRUE) => Flow::True,
-            Some(body) => Flow::CallWithin { goal: body, barrier },
+        let Some(body) = body else { return Flow::False };
+        for &[goal, clause] in pairs {
+            if !machine.unify(goal, clause) {
+                return Flow::False;
+            }
+        }
+        match body {
+            _ if self.purpose != Purpose::Call => machine.unify(body, self.body).into(),
+            Cell::TRUE => Flow::True,
+            _ => Flow::CallWithin { goal: body, barrier },
         }
     }
 }

@@ -66,7 +66,8 @@ impl Form {
     fn spelled(self, heap: &Heap, list: Cell) -> Outcome<Option<String>> {
         match heap.as_string(heap.deref(list)) {
             Some(text) => Ok(Some(copied(text)?)),
-            None => args::spelled(heap, list, if self == Form::Codes { args::code } else { args::character }),
+            None if self == Form::Codes => args::spelled(heap, list, args::code),
+            None => args::spelled(heap, list, args::character),
         }
     }
 }
@@ -97,6 +98,15 @@ fn parse_number(heap: &mut Heap, text: &str) -> Result<Cell, String> {
         && let Ok(value) = text.parse()
     {
         return Ok(heap.int(value));
+    }
+    // A short decimal, as data has them, needs no reader.
+    let is_digits = |part: &str| (1..32).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit());
+    if let Some((whole, fraction)) = text.strip_prefix('-').unwrap_or(text).split_once('.')
+        && is_digits(whole)
+        && is_digits(fraction)
+        && let Ok(value) = text.parse()
+    {
+        return Ok(heap.float(value));
     }
     effort::spend(text.len() / 2).map_err(|_| String::new())?;
     crate::syntax::parse_number(text).map(|number| heap.import(number.as_ref())).map_err(|error| error.message)

@@ -127,8 +127,11 @@ impl<'a> Query<'a> {
     /// The first occurrence of `part` from a place, or just at it if the number of characters before is known.
     fn find(&self, part: Indexed, from: Place) -> Option<(Place, Place)> {
         let rest = &self.whole.text[from.bytes..];
-        let offset =
-            if self.before.is_some() { rest.starts_with(part.text).then_some(0) } else { rest.find(part.text) };
+        let offset = if self.before.is_some() {
+            rest.starts_with(part.text).then_some(0)
+        } else {
+            memchr::memmem::find(rest.as_bytes(), part.text.as_bytes())
+        };
         let searched = if self.before.is_some() { 0 } else { offset.unwrap_or(rest.len()) };
         effort::note((searched + part.text.len()) / 16);
         let offset = offset?;
