@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::args::{self, ListCursor, bound, mistyped};
+use crate::effort;
 use crate::machine::{Flow, Machine};
 use crate::store::{Cell, Fault, Heap, Outcome, Tag};
 
@@ -59,6 +60,7 @@ fn path(heap: &mut Heap, path: Cell) -> Outcome<Vec<Step>> {
 
 /// What one step finds in a value.
 fn follow(machine: &mut Machine, value: Cell, step: Step) -> Outcome<Option<Cell>> {
+    effort::spend(1)?;
     let heap = &machine.heap;
     match step {
         Step::Key(key) => heap.find_key(value, heap.box_cells(key)),

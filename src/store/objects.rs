@@ -2,9 +2,12 @@
 
 use super::heap::box_text;
 use super::{Atom, Boxed, Cell, Fault, Functor, Heap, Outcome, Tag};
+use crate::effort;
 
 const OBJECT: Cell = Functor::new(Atom::JSON, 1).header();
 const MEMBER: Cell = Functor::new(Atom::MINUS, 2).header();
+/// A search accounts for its work after this many members, so one in an ordinary record never does.
+const STRIDE: usize = 128;
 
 /// Where a term stops being an object: an error if binding it could still make one.
 #[cold]
@@ -78,7 +81,10 @@ impl Heap {
         }
         let mut rest = self.deref(self.load(object.index() + 1));
         // Only a cyclic list has more items than the heap has cells.
-        for _ in 0..self.len() {
+        for count in 1..=self.len() {
+            if count % STRIDE == 0 {
+                effort::note(STRIDE);
+            }
             let Some((member, tail)) = self.as_cons(rest) else { break };
             let member = self.deref(member);
             if !has(member, MEMBER) {
