@@ -22,6 +22,7 @@ mod forward;
 mod grid;
 mod intake;
 mod join;
+mod kept;
 mod keyed;
 mod keys;
 mod late;

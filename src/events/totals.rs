@@ -1,7 +1,8 @@
 //! The stages without time: `$group`, `$distinct`, `$sort` and `$top` (V10).
 
-use super::aggregate::{Aggregate, Aggregates, Tally, in_order};
+use super::aggregate::{Aggregates, Tally};
 use super::desk::Desk;
+use super::kept::{Aggregate, in_order};
 use super::keys::{Keys, Slot, spell, unbound_key};
 use super::resident::{Next, Work};
 use crate::machine::Peeked;

@@ -2,6 +2,9 @@
 //!
 //! The events that lie in just the same windows share one tally, a *pane*, so an event costs the same however many
 //! windows overlap it. Folds cannot be put together from parts, so with a fold each window is a pane of its own.
+//!
+//! A window of many panes also costs the same however many they are, if its aggregates keep one value each: its panes are
+//! then a queue of two stacks, the [`Summary`].
 
 use std::collections::VecDeque;
 
@@ -13,6 +16,9 @@ use super::stage::Logic;
 use super::stored::Stored;
 use super::time::Time;
 use crate::store::{Cell, Fault, Outcome};
+
+/// Up to so many panes are simply gone through for each window.
+const FEW_PANES: usize = 4;
 
 fn emit<'a>(
     desk: &mut Desk,
@@ -46,6 +52,16 @@ pub(super) struct Panes {
     /// In order.
     all: VecDeque<Pane>,
     tally_bytes: usize,
+    summary: Option<Box<Summary>>,
+}
+
+/// The first pane's tally and `newer` together cover all the panes.
+struct Summary {
+    /// So many of the first panes have had the tallies of the later ones among them added to their own.
+    older: usize,
+    /// The tally of the `taken` panes after those.
+    newer: Tally,
+    taken: usize,
 }
 
 impl Panes {
@@ -59,6 +75,26 @@ impl Panes {
 }
 
 impl Regular {
+    /// Brings the summary up to date. When the older panes are gone, all the others take their place.
+    fn summarise(&self, desk: &mut Desk, panes: &mut Panes) -> Outcome<()> {
+        let aggregates = &self.aggregates;
+        if let Some(summary) = panes.summary.as_mut().filter(|summary| summary.older > 0) {
+            for pane in panes.all.range(summary.older + summary.taken..) {
+                aggregates.absorb(desk, &mut summary.newer, &pane.tally)?;
+                summary.taken += 1;
+            }
+            return Ok(());
+        }
+        let (mut later, mut bytes): (Option<&Tally>, _) = (None, 0);
+        for pane in panes.all.iter_mut().rev() {
+            later.map_or(Ok(()), |later| aggregates.absorb(desk, &mut pane.tally, later))?;
+            (later, bytes) = (Some(&pane.tally), bytes + pane.tally.bytes());
+        }
+        panes.tally_bytes = bytes;
+        panes.summary = Some(Box::new(Summary { older: panes.all.len(), newer: aggregates.tally(), taken: 0 }));
+        Ok(())
+    }
+
     /// Where the panes that the latest event goes into start.
     fn current(&self, panes: &Panes) -> usize {
         if self.aggregates.has_fold { 0 } else { panes.all.len() - 1 }
@@ -107,11 +143,20 @@ impl Logic for Regular {
 
     fn timer(&mut self, desk: &mut Desk, panes: &mut Panes, key: &Stored) -> Outcome<Option<Cell>> {
         let window = panes.all[0].first;
-        let tallies = panes.all.iter().take_while(|pane| pane.first <= window).map(|pane| &pane.tally);
-        emit(desk, key, (self.grid.start(window), self.grid.end(window)), &self.aggregates, tallies)?;
+        if panes.summary.is_some() || panes.all.len() > FEW_PANES && self.aggregates.are_small() {
+            self.summarise(desk, panes)?;
+        }
+        let span = (self.grid.start(window), self.grid.end(window));
+        if let Some(summary) = &panes.summary {
+            emit(desk, key, span, &self.aggregates, [&panes.all[0].tally, &summary.newer].into_iter())?;
+        } else {
+            let tallies = panes.all.iter().take_while(|pane| pane.first <= window).map(|pane| &pane.tally);
+            emit(desk, key, span, &self.aggregates, tallies)?;
+        }
         while let Some(pane) = panes.all.pop_front_if(|pane| pane.last <= window) {
             panes.tally_bytes -= pane.tally.bytes();
             pane.tally.discard(desk);
+            panes.summary.iter_mut().for_each(|summary| summary.older = summary.older.saturating_sub(1));
         }
         if let Some(pane) = panes.all.front_mut() {
             pane.first = pane.first.max(window + 1);
@@ -129,7 +174,9 @@ impl Logic for Regular {
     }
 
     fn bytes(panes: &Panes) -> usize {
-        panes.all.capacity() * size_of::<Pane>() + panes.tally_bytes
+        panes.all.capacity() * size_of::<Pane>()
+            + panes.tally_bytes
+            + panes.summary.as_ref().map_or(0, |summary| size_of::<Summary>() + summary.newer.bytes())
     }
 }
 

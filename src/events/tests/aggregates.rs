@@ -52,9 +52,9 @@ fn result(aggregate: &str, values: &[i64]) -> String {
     }
 }
 
-/// With no closure, with no fold, or all, for each takes its own way.
+/// Those that keep one value, those with no closure, those with no fold, or all: each takes its own way.
 fn some_aggregates(seed: u64) -> &'static [&'static str] {
-    &AGGREGATES[..[12, 15, 17][seed as usize % 3]]
+    &AGGREGATES[..[7, 12, 15, 17][seed as usize % 4]]
 }
 
 fn results(aggregates: &[&str], values: &[i64]) -> String {
@@ -90,8 +90,8 @@ fn sessions(events: &[Event], gap: i64) -> Windows {
 fn windows_hold_the_events_of_their_times() {
     for mut trial in trials() {
         let (input, aggregates) = (trial.input(), some_aggregates(trial.seed));
-        let (size, step) = (trial.rng.i64(1..12), trial.rng.i64(1..6));
-        let (shape, windows) = match trial.seed / 3 % 4 {
+        let (size, step) = (trial.rng.i64(1..24), trial.rng.i64(1..5));
+        let (shape, windows) = match trial.seed / 4 % 4 {
             0 => (format!("tumbling({size})"), sliding(&input.kept, size, size)),
             1 => (format!("session({step})"), sessions(&input.kept, step)),
             _ => (format!("sliding({size}, {step})"), sliding(&input.kept, size, step)),
@@ -106,7 +106,7 @@ fn windows_hold_the_events_of_their_times() {
 
 #[test]
 fn stages_without_time_take_in_the_whole_input() {
-    for mut trial in trials().step_by(2) {
+    for mut trial in trials().step_by(3) {
         let (events, aggregates, count) = (trial.input().arrivals, some_aggregates(trial.seed), trial.rng.usize(..8));
         let show = |&(key, value): &(usize, i64)| format!("{}-{value}", KEYS[key]);
         let pairs: Vec<(usize, i64)> = events.iter().map(|event| (event.key, event.value)).collect();

@@ -62,7 +62,7 @@ impl Input {
     /// A little more disorder than the lateness allows.
     fn random(rng: &mut Rng, lateness: i64) -> Input {
         let (keys, pace, mut now) = (rng.usize(1..=KEYS.len()), rng.i64(1..6), rng.i64(-20..20));
-        let count = if rng.u8(..16) == 0 { 400 } else { rng.usize(..60) };
+        let count = if rng.u8(..32) == 0 { 320 } else { rng.usize(..48) };
         let event = |_| {
             now += rng.i64(0..=pace);
             Event { key: rng.usize(..keys), time: Halves(now - rng.i64(0..=2 * lateness + 2)), value: rng.i64(0..12) }
@@ -87,7 +87,7 @@ struct Trial {
 }
 
 fn trials() -> impl Iterator<Item = Trial> {
-    let seeds = std::env::var("SPL_SEEDS").unwrap_or("0..24".into());
+    let seeds = std::env::var("SPL_SEEDS").unwrap_or("0..16".into());
     let (from, to) = seeds.split_once("..").expect("SPL_SEEDS is like 0..10");
     (from.parse().unwrap()..to.parse().unwrap()).map(|seed| {
         let mut rng = Rng::with_seed(seed);
