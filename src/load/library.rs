@@ -10,7 +10,7 @@ use super::grammar;
 use super::library_files::FILES;
 use crate::builtins;
 use crate::compile::{Clause, Image, Options, Scope, Signature};
-use crate::store::{Atom, Functor, Symbols};
+use crate::store::{Functor, Symbols};
 use crate::syntax::{Diagnostic, Dialect, HAS_KEY, IS_OBJECT, Parsed, Reader, Source, Syntax};
 use crate::term::EndKind;
 
@@ -62,10 +62,9 @@ pub(super) fn parse(source: &Arc<Source>, offset: usize) -> Parsed {
 
 impl Library {
     fn read() -> Library {
-        let symbols = Symbols::loading();
-        // The translation of a grammar rule or of a pattern may name these.
-        ["phrase", "\\+", HAS_KEY, IS_OBJECT].into_iter().for_each(|name| _ = symbols.intern(name));
-        let names: Vec<Atom> = NAMES.split('\n').map(|name| symbols.intern(name)).collect();
+        // The translation of a grammar rule or of a pattern may name the last few.
+        let texts: Vec<&str> = NAMES.split('\n').chain(["phrase", "\\+", HAS_KEY, IS_OBJECT]).collect();
+        let (symbols, names) = Symbols::of(&texts);
         let sources: Vec<_> = FILES.iter().map(|&(name, text)| Arc::new(Source::new(name, text))).collect();
         let clause = |head: &Head| {
             let (source, offset) = (&sources[usize::from(head.file)], head.offset as usize);
@@ -79,7 +78,7 @@ impl Library {
             Functor::new(symbols.intern(name), arity)
         };
         let (clauses, protected) = (HEADS.iter().map(clause).collect(), DIRECTIVES.iter().map(protect).collect());
-        Library { symbols: symbols.freeze(), clauses, protected }
+        Library { symbols, clauses, protected }
     }
 
     /// An image with the built-ins and the library, for a program to load into.

@@ -106,12 +106,28 @@ impl Symbols {
 
     /// A table for a program that is about to load.
     pub fn loading() -> Symbols {
-        let mut frozen = Frozen::default();
+        Symbols::of(&[]).0.reopen()
+    }
+
+    /// A frozen table of these names, and their numbers. This is much quicker than interning them one by one.
+    pub fn of(names: &[&str]) -> (Symbols, Vec<Atom>) {
+        let capacity = CHARACTERS as usize + KNOWN.len() + names.len();
+        let mut frozen = Frozen { texts: Vec::with_capacity(capacity), ids: Ids(HashTable::with_capacity(capacity)) };
         let mut buffer = [0; 4];
         let characters = (0..CHARACTERS as u8).map(|code| Arc::from(&*char::from(code).encode_utf8(&mut buffer)));
         frozen.texts.extend(characters.chain(KNOWN.iter().map(|&text| Arc::from(text))));
         frozen.texts.iter().zip(0..).for_each(|(text, id)| frozen.ids.insert(Ids::hash(text), Atom(id)));
-        Symbols::over(Arc::new(frozen), true)
+        let number = |&name: &&str| {
+            let hash = Ids::hash(name);
+            frozen.ids.find(hash, |atom| *frozen.texts[atom.0 as usize] == *name).unwrap_or_else(|| {
+                let atom = Atom(frozen.texts.len() as u32);
+                frozen.texts.push(name.into());
+                frozen.ids.insert(hash, atom);
+                atom
+            })
+        };
+        let atoms = names.iter().map(number).collect();
+        (Symbols::over(Arc::new(frozen), false), atoms)
     }
 
     /// The same names under the same numbers, for a program that has loaded.
