@@ -84,14 +84,14 @@ fn limit_in(run: &Run, limit: Limit, limits: &Limits) -> Error {
 /// The memory limit, when an event stage had much of the memory.
 fn held_by_stage(Holder { title, reading, .. }: &Holder, site: Option<Site>, limits: &Limits) -> Error {
     let (limit, Reading { keys, waiting, .. }) = (word_limit(Limit::Memory, limits), reading);
-    let size = byte_size(reading.bytes.next_multiple_of(if reading.bytes < 4 << 20 { 1 << 10 } else { 1 << 20 }));
+    let size = reading.bytes as f64 / f64::from(1 << 20);
     let counted = |count: usize, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let contents = match (*keys, *waiting) {
         (keys, 0) => counted(keys, "key"),
         (0, waiting) => counted(waiting, "waiting element"),
         (keys, waiting) => format!("{} and {}", counted(keys, "key"), counted(waiting, "waiting element")),
     };
-    let diagnostic = Diagnostic::error(format!("{limit}; {title} holds {size}: {contents}"));
+    let diagnostic = Diagnostic::error(format!("{limit}; {title} holds {size:.1} MiB: {contents}"));
     let diagnostic = site.into_iter().fold(diagnostic, |it, site| it.label(site.place, "this stage"));
     Error::new(ErrorKind::Limit(Limit::Memory), diagnostic)
 }
