@@ -184,6 +184,8 @@ async fn service() -> (String, bool) {
     let mut command = Command::new(std::env::current_exe().unwrap());
     let mut server = command.arg("--serve").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let address = BufReader::new(server.stdout.take().unwrap()).lines().next().unwrap().unwrap().parse().unwrap();
+    let rules = include_str!("../examples/service/rises.spl");
+    assert_eq!(Connection::to(address).await.request("PUT", "/rules", rules).await.0, 204);
     // Each amount is thrice the last, so each but the first is a match, and no two streams have the same.
     let amount = |stream: usize, index: u32| (3 * stream as u64 + 1) * 3u64.pow(index);
 

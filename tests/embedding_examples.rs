@@ -57,6 +57,18 @@ async fn service() {
     let address = lines.next().unwrap().strip_prefix("listening on ").unwrap().parse().unwrap();
     let mut client = Connection::to(address).await;
 
+    // An alert arrives while its stream is open, and the stream goes on.
+    let mut logins = Connection::subscribe(address, "/streams/logins").await;
+    for (minute, user) in [(10, "root"), (20, "ann")] {
+        for (second, ok) in [(1, false), (2, false), (3, false), (4, true)] {
+            let at = format!("2025-03-03T10:{minute}:0{second}Z");
+            let login = serde_json::json!([{"ip": "10.0.0.7", "at": at, "ok": ok, "user": user}]);
+            assert_eq!(client.request("POST", "/streams/logins", &login.to_string()).await.0, 202);
+        }
+        assert_eq!(logins.event().await.unwrap(), format!(r#"{{"break_in":"10.0.0.7","user":"{user}"}}"#));
+    }
+
+    assert_eq!(client.request("PUT", "/rules", include_str!("../examples/service/rises.spl")).await.0, 204);
     let mut old = Connection::subscribe(address, "/streams/old").await;
     assert_eq!(client.request("GET", "/streams/old", "").await.0, 409);
     assert_eq!(client.request("POST", "/streams/none", "[1]").await.0, 404);

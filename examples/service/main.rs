@@ -3,8 +3,9 @@
 //! ```text
 //! cargo run --example service [PORT]
 //! curl -N localhost:3000/streams/ann
-//! curl localhost:3000/streams/ann --json '[{"amount": 10}, {"amount": 50}]'
-//! curl -T examples/service/rules.spl localhost:3000/rules
+//! for at in 1 2 3; do curl localhost:3000/streams/ann --json '[{"ip": "10.0.0.7", "at": '$at', "ok": false}]'; done
+//! curl localhost:3000/streams/ann --json '[{"ip": "10.0.0.7", "at": 4, "ok": true, "user": "root"}]'
+//! curl -T examples/service/rises.spl localhost:3000/rules
 //! ```
 //!
 //! Ctrl-C lets each run finish the events that it has been given, and then stops the service.
