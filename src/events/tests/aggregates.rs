@@ -110,9 +110,10 @@ fn stages_without_time_take_in_the_whole_input() {
         let (events, aggregates, count) = (trial.input().arrivals, some_aggregates(trial.seed), trial.rng.usize(..8));
         let show = |&(key, value): &(usize, i64)| format!("{}-{value}", KEYS[key]);
         let pairs: Vec<(usize, i64)> = events.iter().map(|event| (event.key, event.value)).collect();
+        let program = trial.program(RULES);
         let check = |stage: &str, expected: Vec<String>| {
             let goal = format!("$ltos({}, <In>) / {stage}>In<, <Out>)", list(pairs.iter().map(show)));
-            assert_eq!(trial.outputs(RULES, &goal), expected, "seed {}: {goal}", trial.seed);
+            assert_eq!(trial.outputs(&program, &goal), expected, "seed {}: {goal}", trial.seed);
         };
         let (mut sorted, mut seen, mut seen_keys) = (pairs.clone(), BTreeSet::new(), BTreeSet::new());
         sorted.sort();

@@ -101,15 +101,17 @@ impl Trial {
         Input::random(&mut self.rng, self.lateness)
     }
 
-    /// What the goal inserts into `<Out>`, under a schedule and in batches that the seed chooses.
-    fn outputs(&self, rules: &str, goal: &str) -> Vec<String> {
+    /// Its runs have a schedule and batches that the seed chooses.
+    fn program(&self, rules: &str) -> Program {
+        self.runtime.block_on(Program::builder().source("rules.spl", rules).shake(self.seed).build()).unwrap()
+    }
+
+    /// What the goal inserts into `<Out>`.
+    fn outputs(&self, program: &Program, goal: &str) -> Vec<String> {
         let outputs = async {
-            let program = Program::builder().source("rules.spl", rules).shake(self.seed).build().await?;
             program.query(goal)?.run().elements::<Term>("Out").map_ok(|it| it.to_string()).try_collect().await
         };
-        self.runtime
-            .block_on(outputs)
-            .unwrap_or_else(|error: crate::Error| panic!("seed {}: {goal}\n{error:#}", self.seed))
+        self.runtime.block_on(outputs).unwrap_or_else(|error| panic!("seed {}: {goal}\n{error:#}", self.seed))
     }
 
     /// `stage` is a goal up to the first of its own options, if it has any. It must give what is `expected` and the late
@@ -123,7 +125,8 @@ impl Trial {
             |workers| format!("{sources}{stage}lateness({lateness}), late(emit), workers({workers})], {exits}<Out>)");
         let context = format!("seed {}: {}\n{rules}", self.seed, goal(1));
 
-        let alone = self.outputs(rules, &goal(1));
+        let program = self.program(rules);
+        let alone = self.outputs(&program, &goal(1));
         let (mut late, others): (Vec<_>, Vec<_>) =
             alone.iter().cloned().partition(|output| output.starts_with("late("));
         assert_eq!(others, expected, "{context}");
@@ -133,6 +136,6 @@ impl Trial {
         }
         assert_eq!(late, expected_late, "{context}");
         let workers = self.rng.usize(2..=5);
-        assert_eq!(self.outputs(rules, &goal(workers)), alone, "{workers} workers, {context}");
+        assert_eq!(self.outputs(&program, &goal(workers)), alone, "{workers} workers, {context}");
     }
 }
