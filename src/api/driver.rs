@@ -242,7 +242,7 @@ impl Running {
         settings.lockstep = terms.schedule == super::Schedule::Lockstep;
         settings.lookahead = if plan.on_demand { 0 } else { settings.lookahead };
         let shared_limits = workspace.as_ref().map(|workspace| workspace.account.enter(&limits));
-        let host = terms.predicates.clone().map(|predicates| Box::new(Host { predicates, data }) as _);
+        let host = terms.predicates.clone().map(|predicates| Arc::new(Host { predicates, data }) as _);
         let launch = Launch {
             image,
             stored: if host.is_some() { &DISPATCH } else { &builtins::STORED },
@@ -251,7 +251,8 @@ impl Running {
             shares_symbols: workspace.is_some(),
             bindings: &bindings,
             ends,
-            state: Box::new(state),
+            state,
+            guest: plan.committed.map(|program| program as _),
             budget,
             settings,
             limits: shared_limits.filter(|_| !has_own_limits).unwrap_or_else(|| limits.for_one_run()),

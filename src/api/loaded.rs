@@ -12,6 +12,7 @@ use crate::state::State;
 pub(super) struct Loaded {
     pub image: Arc<Image>,
     pub state: Arc<State>,
+    pub committed: Option<Arc<crate::committed::Program>>,
     pub terms: Arc<Terms>,
     pub initializations: Vec<Arc<Prepared>>,
     pub queries: Vec<Arc<Prepared>>,

@@ -124,7 +124,7 @@ impl Loading {
             let (symbols, budget) = (image.symbols.clone(), self.budget.clone());
             let workspace = Workspace { state: state.clone(), symbols, budget, account: account.clone() };
             let mut plan = Plan::new(&prepared, &image, &state, &self.terms, Some(workspace));
-            plan.once = true;
+            (plan.committed, plan.once) = (self.loader.committed(), true);
             plan.connect_ports();
             plan.ends.iter_mut().for_each(|end| _ = end.get_or_insert_with(super::ends::empty_input));
             let mut driver = Driver::new(plan);
@@ -163,8 +163,8 @@ impl Loading {
         if !errors.is_empty() {
             return Err(Error::load(errors));
         }
-        let (image, state) = (loaded.image, loaded.state);
+        let (image, state, committed) = (loaded.image, loaded.state, loaded.committed);
         let (terms, spent) = (self.terms, self.spent);
-        Ok(Arc::new(Loaded { image, state, terms, initializations, queries, warnings, spent }))
+        Ok(Arc::new(Loaded { image, state, committed, terms, initializations, queries, warnings, spent }))
     }
 }

@@ -31,6 +31,7 @@ pub(super) struct Plan {
     pub image: Arc<Image>,
     /// The state that the run forks, unless it has a workspace.
     pub state: Arc<State>,
+    pub committed: Option<Arc<crate::committed::Program>>,
     pub terms: Arc<Terms>,
     pub workspace: Option<Workspace>,
     pub bindings: Vec<(usize, Term)>,
@@ -62,6 +63,7 @@ impl Plan {
             prepared: prepared.clone(),
             image: image.clone(),
             state: state.clone(),
+            committed: None,
             terms: terms.clone(),
             workspace,
             bindings: Vec::new(),

@@ -21,10 +21,10 @@ pub(super) struct Prepared {
 }
 
 impl Prepared {
-    pub fn parse(text: &str, image: &Image, state: &State, symbols: Option<&Arc<Symbols>>) -> Result<Arc<Prepared>> {
+    pub fn parse(text: &str, image: &Image, committed: Option<&crate::committed::Program>, state: &State, symbols: Option<&Arc<Symbols>>) -> Result<Arc<Prepared>> {
         let source = Arc::new(Source::new("goal", text));
         let parsed = parse_goal(text, &state.query_syntax());
-        if let Some(program) = crate::committed::Program::of(image)
+        if let Some(program) = committed
             && let Some(wrapped) = program.wrap_goal(&image.symbols, &source, parsed.as_ref())
         {
             return Prepared::compile(Goal { parsed: wrapped.map_err(Error::load)?, source }, image, symbols);

@@ -32,7 +32,7 @@ impl Program {
     ///
     /// If the program's first source is KL1 or Concurrent Prolog, so is a goal that names no end of a stream.
     pub fn query(&self, goal: &str) -> Result<Query> {
-        let prepared = Prepared::parse(goal, &self.0.image, &self.0.state, None)?;
+        let prepared = Prepared::parse(goal, &self.0.image, self.0.committed.as_deref(), &self.0.state, None)?;
         Ok(Query { program: self.0.clone(), session: None, prepared })
     }
 
@@ -85,12 +85,12 @@ impl Program {
 
     /// Whether the program itself, rather than the library, defines a predicate.
     pub fn defines(&self, name: &str, arity: usize) -> bool {
-        let Loaded { image, state, .. } = &*self.0;
+        let Loaded { image, state, committed, .. } = &*self.0;
         let functor = image.symbols.find(name).filter(|_| arity <= crate::compile::MAX_ARITY);
         functor.map(|name| Functor::new(name, arity)).is_some_and(|functor| {
             image.own_definition(Scope::Program, functor).is_some()
                 || state.database.summary(functor).is_some()
-                || crate::committed::Program::of(image).is_some_and(|it| it.defines(&image.symbols, functor))
+                || committed.as_ref().is_some_and(|it| it.defines(&image.symbols, functor))
         })
     }
 }

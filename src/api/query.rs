@@ -34,7 +34,8 @@ impl Query {
     pub fn run(&self) -> Run {
         let program = &*self.program;
         let state = self.session.as_ref().map_or(&program.state, |session| &session.state);
-        Run(Plan::new(&self.prepared, &program.image, state, &program.terms, self.session.clone()))
+        let plan = Plan::new(&self.prepared, &program.image, state, &program.terms, self.session.clone());
+        Run(Plan { committed: program.committed.clone(), ..plan })
     }
 
     /// The variables that can be bound and that answers show: those that do not start with `_`, in order of first use.

@@ -107,12 +107,12 @@ fn call(_: &mut Machine, _: &[Cell]) -> Outcome<Flow> {
 
 /// Runs a goal, if it names a predicate of KL1 or Concurrent Prolog. It is the built-in's last argument.
 pub(super) fn call_guest(machine: &mut Machine, module: Option<Cell>, goal: Cell) -> Option<Outcome<Flow>> {
-    machine.state().guest.clone()?.call_predicate(machine, module, goal)
+    machine.world.guest.clone()?.call_predicate(machine, module, goal)
 }
 
 fn call_guest_goal(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let refusal = || Fault::domain("committed_choice_goal", args[0]);
-    let guest = machine.state().guest.clone().ok_or_else(refusal)?;
+    let guest = machine.world.guest.clone().ok_or_else(refusal)?;
     let text = atom_or_string(&machine.heap, args[0])?.to_owned();
     guest.call_goal(machine, &text, args[1]).unwrap_or_else(|| Err(refusal()))
 }

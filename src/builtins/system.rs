@@ -1,11 +1,10 @@
 //! The run and its surroundings: stopping, the environment, and statistics.
 
-use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use super::args::{atom, atomic_text, integer};
-use crate::machine::{Builtin, Flow, Machine, Stop, World};
-use crate::state::{GlobalKind, State};
+use crate::machine::{Builtin, Flow, Machine, Stop};
+use crate::state::GlobalKind;
 use crate::store::{Cell, Fault, Outcome};
 
 table! { "The system";
@@ -19,21 +18,6 @@ table! { "The system";
     /// `runtime` (CPU) and `walltime`, a list of the milliseconds in all and since the last such call.
     /// `real_time` is such a list of seconds since 1970.
     Open Effect "statistics" ["+Key", "-Value"] statistics;
-}
-
-impl World {
-    /// [`World::state`] always holds an `Arc<State>`.
-    #[inline]
-    pub fn state(&self) -> &Arc<State> {
-        self.state.downcast_ref().expect("a world is made with an `Arc<State>`")
-    }
-}
-
-impl Machine {
-    #[inline]
-    pub fn state(&self) -> &Arc<State> {
-        self.world.state()
-    }
 }
 
 fn halt(machine: &mut Machine, status: Cell) -> Outcome<Flow> {

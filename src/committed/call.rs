@@ -11,8 +11,7 @@ use super::queue::{Queue, TOP_PRIORITY};
 use super::report::Reporter;
 use super::terms::{copy_in, copy_out};
 use crate::effort;
-use crate::machine::{Breakdown, Flow, Machine, Resumption, Stop, Wait};
-use crate::state::Guest;
+use crate::machine::{Breakdown, Flow, Guest, Machine, Resumption, Stop, Wait};
 use crate::store::{Atom, Cell, Fault, FaultKind, Functor, Heap, Outcome};
 use crate::syntax::{Diagnostic, Dialect, Source};
 

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::{concurrent, kl1};
-use crate::compile::Image;
 use crate::store::{Atom, Functor, Symbols};
 use crate::syntax::{Diagnostic, Dialect, Parsed, Place, Source, Syntax, SyntaxError, parse_goal};
 use crate::term::{Builder, Term};
@@ -88,11 +87,6 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    /// The image's, if it has any KL1 or Concurrent Prolog.
-    pub fn of(image: &Image) -> Option<Arc<Program>> {
-        image.committed.clone()?.downcast().ok()
-    }
-
     pub(super) fn predicate(&self, id: PredicateId) -> &Predicate {
         &self.predicates[id.0 as usize]
     }

@@ -82,8 +82,6 @@ pub(crate) enum Target {
 pub(crate) struct Image {
     pub symbols: Arc<Symbols>,
     pub options: Options,
-    /// The predicates in KL1 and Concurrent Prolog, if there are any. They are that module's business.
-    pub committed: Option<Arc<dyn std::any::Any + Send + Sync>>,
     procedures: Vec<Procedure>,
     program: FxHashMap<Functor, Definition>,
     /// The library's predicates and the built-ins, each with whether a program can call it.
@@ -95,7 +93,7 @@ pub(crate) struct Image {
 impl Image {
     pub fn new(symbols: Arc<Symbols>, options: Options) -> Image {
         let (procedures, program, library, compiled, analyses) = Default::default();
-        Image { symbols, options, committed: None, procedures, program, library, compiled, analyses }
+        Image { symbols, options, procedures, program, library, compiled, analyses }
     }
 
     /// Makes room for the library at once. Growing to it touches twice the memory, which shows in the time to start.

@@ -64,6 +64,8 @@ pub(crate) struct Loaded {
     pub image: Arc<Image>,
     /// Each run [forks](State::fork) this.
     pub state: Arc<State>,
+    /// The predicates in KL1 and Concurrent Prolog, if there are any.
+    pub committed: Option<Arc<crate::committed::Program>>,
     /// The goals of `initialization/1,2`, in the order to run them.
     pub initializations: Vec<Goal>,
     /// Each `?- Goal.`
@@ -100,6 +102,8 @@ pub(crate) struct Loader {
     has_started: bool,
     /// The sources in KL1 and Concurrent Prolog, if there are any.
     committed: Option<Box<crate::committed::Sources>>,
+    /// Their predicates, until another such source is read.
+    linked: Option<Arc<crate::committed::Program>>,
     /// Room to pack one clause.
     packet: Vec<Cell>,
     initializations: Vec<Goal>,
@@ -132,6 +136,7 @@ impl Loader {
             foreseen: None,
             has_started: false,
             committed: None,
+            linked: None,
             packet: Vec::new(),
             initializations: Vec::new(),
             mains: Vec::new(),
@@ -292,14 +297,14 @@ impl Loader {
         self.state_mut().database.freeze();
         let image = self.image_mut();
         image.symbols = Arc::new(image.symbols.freeze());
-        let Loader { image, state, mut initializations, mains, queries, skipped, warnings, .. } = self;
+        let Loader { image, state, linked: committed, mut initializations, mains, queries, skipped, warnings, .. } = self;
         initializations.extend(mains);
-        Ok(Loaded { image, state, initializations, queries, skipped, warnings })
+        Ok(Loaded { image, state, committed, initializations, queries, skipped, warnings })
     }
 
-    /// Gives the image its KL1 and Concurrent Prolog predicates, unless it has them all.
+    /// Links the KL1 and Concurrent Prolog predicates, unless they all are.
     fn link_committed(&mut self) -> Result<(), Vec<Diagnostic>> {
-        if let Some(sources) = self.committed.as_ref().filter(|_| self.image.committed.is_none()) {
+        if let Some(sources) = self.committed.as_ref().filter(|_| self.linked.is_none()) {
             let program = sources.link(&self.image.symbols)?;
             // Like any of the program's own, they hide the library's (T6).
             for functor in program.main_predicates(&self.image.symbols) {
@@ -307,11 +312,14 @@ impl Loader {
                     self.image_mut().define(Scope::Program, functor, Definition::Stored { constant: false });
                 }
             }
-            let program = Arc::new(program);
-            self.state_mut().guest = Some(program.clone());
-            self.image_mut().committed = Some(program);
+            self.linked = Some(Arc::new(program));
         }
         Ok(())
+    }
+
+    /// The predicates in KL1 and Concurrent Prolog that a directive can call.
+    pub fn committed(&self) -> Option<Arc<crate::committed::Program>> {
+        self.linked.clone()
     }
 
     fn image_mut(&mut self) -> &mut Image {

@@ -147,7 +147,7 @@ impl Loader {
                 let sources = self.committed.get_or_insert_default();
                 self.errors.extend(sources.read(&self.image.symbols, &pending.source, pending.dialect, is_first));
                 self.pending.pop();
-                self.image_mut().committed = None;
+                self.linked = None;
                 continue;
             }
             pending.offset = Some(Reader::new(&pending.source.text).offset());

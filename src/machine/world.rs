@@ -1,12 +1,12 @@
 //! What the machines of one run share.
 
-use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::time::Instant;
 
-use super::Builtin;
+use super::{Builtin, Guest, Host, Machine};
 use crate::compile::{Code, Image};
+use crate::state::State;
 use crate::store::{Budget, Gauges, Symbols};
 use crate::stream::{Outbox, Sizes};
 
@@ -39,10 +39,10 @@ pub(crate) struct World {
     pub started: Instant,
     /// There if KL1 runs in lockstep.
     pub lockstep: Option<Rounds>,
-    /// The database, flags and files, which are the built-ins' business.
-    pub state: Box<dyn Any + Send + Sync>,
-    /// The host's predicates and their data, which are the business of [`World::stored`].
-    pub host: Option<Box<dyn Any + Send + Sync>>,
+    /// The database, flags and files.
+    pub state: Arc<State>,
+    pub host: Option<Arc<dyn Host>>,
+    pub guest: Option<Arc<dyn Guest>>,
 }
 
 /// Work for any of the run's threads.
@@ -73,7 +73,19 @@ impl Rounds {
     }
 }
 
+impl Machine {
+    #[inline]
+    pub fn state(&self) -> &Arc<State> {
+        &self.world.state
+    }
+}
+
 impl World {
+    #[inline]
+    pub fn state(&self) -> &Arc<State> {
+        &self.state
+    }
+
     /// How many cells a machine fills between collections: fewer when there are many machines.
     pub(super) fn nursery(&self) -> usize {
         (ALL_NURSERIES / self.population.load(Ordering::Relaxed).max(1)).max(256).min(self.max_nursery)

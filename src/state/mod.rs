@@ -2,7 +2,6 @@
 
 mod files;
 mod globals;
-mod guest;
 mod input;
 mod settings;
 
@@ -19,7 +18,6 @@ use crate::syntax::{Dialect, Syntax};
 use crate::term::Ops;
 pub(crate) use files::{Channel, EofAction, Files, Output, Sink, Stream, StreamId};
 pub(crate) use globals::{GlobalKind, Globals};
-pub(crate) use guest::Guest;
 pub(crate) use input::{Input, Offset};
 pub(crate) use settings::{Settings, Unknown, double_quotes_name, parse_double_quotes};
 
@@ -45,7 +43,6 @@ pub(crate) struct State {
     pub grants: Grants,
     pub database: Database,
     pub globals: Mutex<Globals>,
-    pub guest: Option<Arc<dyn Guest>>,
     settings: RwLock<Arc<Settings>>,
     files: OnceLock<Box<Mutex<Files>>>,
     data_files: OnceLock<Box<data::Open>>,
@@ -61,7 +58,7 @@ impl State {
     /// A state for one run of a program that has loaded. It shares all that it has not changed, and has no open files.
     pub fn fork(&self, grants: Grants, budget: &Arc<Budget>) -> State {
         let (database, globals) = (self.database.fork(budget), self.globals.lock().fork(budget));
-        State { guest: self.guest.clone(), ..State::of_parts(grants, budget, database, globals, self.settings()) }
+        State::of_parts(grants, budget, database, globals, self.settings())
     }
 
     fn of_parts(
@@ -74,7 +71,7 @@ impl State {
         budget.set_iso_order(settings.iso);
         let (globals, settings) = (Mutex::new(globals), RwLock::new(settings));
         let (files, data_files) = Default::default();
-        State { grants, database, globals, guest: None, settings, files, data_files, budget: budget.clone() }
+        State { grants, database, globals, settings, files, data_files, budget: budget.clone() }
     }
 
     pub fn settings(&self) -> Arc<Settings> {

@@ -81,17 +81,37 @@ pub(super) struct Host {
 }
 
 pub(super) static DISPATCH: Builtin = Builtin::step("call", 1, |machine, args| {
-    let goal = machine.heap.deref(args[0]);
-    let Some((inputs, started)) = start(machine, goal) else { return (STORED.function)(machine, args) };
-    machine.charge(CALL_COST);
-    match started {
-        Started::Done(reply) => reply::give(machine, goal, inputs, reply),
-        Started::Waiting(future) => {
-            machine.wait_for(future, move |machine, args, reply| reply::give(machine, args[0], inputs, reply))
-        }
-        Started::Searching(solutions) => next_solution(machine, inputs, Arc::new(solutions)),
+    let (heap, goal) = (&machine.heap, machine.heap.deref(args[0]));
+    let functor = heap.as_compound(goal).map(|it| it.0).or_else(|| Some(Functor::new(heap.atom_to_name(goal)?, 0)));
+    match machine.world.host.as_ref().zip(functor).filter(|(host, functor)| host.defines(*functor)) {
+        Some((host, functor)) => host.clone().call(machine, functor, goal),
+        None => (STORED.function)(machine, args),
     }
 });
+
+impl crate::machine::Host for Host {
+    fn defines(&self, functor: Functor) -> bool {
+        self.predicates.contains_key(&functor)
+    }
+
+    fn call(self: Arc<Self>, machine: &mut Machine, functor: Functor, goal: Cell) -> Outcome<Flow> {
+        let Predicate { inputs, ref start } = self.predicates[&functor];
+        let started = {
+            // The host's own code knows nothing of refusals.
+            let _shift = crate::effort::until(None);
+            let args = machine.heap.as_compound(goal).map_or(&[][..], |(_, args)| args);
+            start(&mut Call::new(&machine.heap, args, &self.data))
+        };
+        machine.charge(CALL_COST);
+        match started.unwrap_or_else(|exception| Started::Done(Err(exception))) {
+            Started::Done(reply) => reply::give(machine, goal, inputs, reply),
+            Started::Waiting(future) => {
+                machine.wait_for(future, move |machine, args, reply| reply::give(machine, args[0], inputs, reply))
+            }
+            Started::Searching(solutions) => next_solution(machine, inputs, Arc::new(solutions)),
+        }
+    }
+}
 
 /// Its arguments are the goal, the number of its inputs, and a fence: copies of a machine must not share a stream.
 static RETRY: Builtin = Builtin::step("call", 1, |machine, args| {
@@ -99,17 +119,6 @@ static RETRY: Builtin = Builtin::step("call", 1, |machine, args| {
     machine.charge(CALL_COST);
     next_solution(machine, args[1].index(), solutions)
 });
-
-/// `None` if the goal's predicate is not the host's.
-fn start(machine: &Machine, goal: Cell) -> Option<(usize, Started)> {
-    let (heap, host) = (&machine.heap, machine.world.host.as_ref()?.downcast_ref::<Host>()?);
-    let (functor, args) = heap.as_compound(goal).or_else(|| Some((Functor::new(heap.atom_to_name(goal)?, 0), &[])))?;
-    let predicate = host.predicates.get(&functor)?;
-    // The host's own code knows nothing of refusals.
-    let _shift = crate::effort::until(None);
-    let started = (predicate.start)(&mut Call::new(heap, args, &host.data));
-    Some((predicate.inputs, started.unwrap_or_else(|exception| Started::Done(Err(exception)))))
-}
 
 fn next_solution(machine: &mut Machine, inputs: usize, solutions: Arc<Solutions>) -> Outcome<Flow> {
     let next = async move {

@@ -1,9 +1,17 @@
-//! The seam through which the built-ins reach predicates in other languages, which are implemented above them.
+//! The predicates that a machine runs for the layers above it, which it knows only by these traits.
 
 use std::sync::Arc;
 
-use crate::machine::{Flow, Machine};
-use crate::store::{Cell, Outcome};
+use super::{Flow, Machine};
+use crate::store::{Cell, Functor, Outcome};
+
+/// The host's predicates, with the data of one run.
+pub(crate) trait Host: Send + Sync {
+    fn defines(&self, functor: Functor) -> bool;
+
+    /// Runs a dereferenced goal of a predicate that it defines. It is the one argument of the built-in that is running.
+    fn call(self: Arc<Self>, machine: &mut Machine, functor: Functor, goal: Cell) -> Outcome<Flow>;
+}
 
 /// A program's predicates in KL1 and Concurrent Prolog.
 pub(crate) trait Guest: Send + Sync {
