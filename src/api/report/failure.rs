@@ -147,7 +147,10 @@ impl Failed {
         let element = failure.element.as_ref();
         let element = element.map_or("a cyclic term".into(), |it| format!("`{}`", Quoter(&self.ops).show(it.as_ref())));
         let origin = failure.origin.as_ref().map(|origin| format!(", from {origin}")).unwrap_or_default();
-        Some(format!("{} has no answer for {element}{origin}", subject.as_deref().unwrap_or("it")))
+        Some(match subject {
+            Some(subject) => format!("{subject} has no answer for {element}{origin}"),
+            None => format!("it got as far as {element}{origin}"),
+        })
     }
 }
 
