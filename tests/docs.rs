@@ -1,6 +1,8 @@
 //! Runs the examples in `README.md` and `docs/*.md`. `tests/README.md` says how they are written.
 #![cfg(all(unix, feature = "cli"))]
 
+#[path = "support/map.rs"]
+mod map;
 #[path = "support/shell.rs"]
 mod shell;
 

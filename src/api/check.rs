@@ -31,10 +31,10 @@ impl Builder {
         self.0.texts.retain(|text| text.library_name().map(|name| library.push(name)).is_none());
         let checked = Loading::new(self.0).and_then(|mut loading| {
             let (clauses, mut goals) = loading.loader.read_texts();
-            let Loaded { image, state, warnings, .. } = &*loading.finish()?;
+            let Loaded { image, state, committed, warnings, .. } = &*loading.finish()?;
             let mut warnings = warnings.clone();
             if let Some(goal) = goal {
-                let prepared = Prepared::parse(goal, image, state, None)?;
+                let prepared = Prepared::parse(goal, image, committed.as_deref(), state, None)?;
                 warnings.extend(lint::slips::in_goal(image, &prepared.goal));
                 goals.push(prepared.goal.clone());
             }

@@ -21,7 +21,13 @@ pub(super) struct Prepared {
 }
 
 impl Prepared {
-    pub fn parse(text: &str, image: &Image, committed: Option<&crate::committed::Program>, state: &State, symbols: Option<&Arc<Symbols>>) -> Result<Arc<Prepared>> {
+    pub fn parse(
+        text: &str,
+        image: &Image,
+        committed: Option<&crate::committed::Program>,
+        state: &State,
+        symbols: Option<&Arc<Symbols>>,
+    ) -> Result<Arc<Prepared>> {
         let source = Arc::new(Source::new("goal", text));
         let parsed = parse_goal(text, &state.query_syntax());
         if let Some(program) = committed

@@ -43,7 +43,13 @@ impl Session {
     /// Prepares a goal whose runs belong to this session. It is read with the operators now in force.
     pub fn query(&self, goal: &str) -> Result<Query> {
         let Workspace { state, symbols, .. } = &self.workspace;
-        Ok(self.own(Prepared::parse(goal, &self.program.image, self.program.committed.as_deref(), state, Some(symbols))?))
+        Ok(self.own(Prepared::parse(
+            goal,
+            &self.program.image,
+            self.program.committed.as_deref(),
+            state,
+            Some(symbols),
+        )?))
     }
 
     /// The same goal, prepared so that its runs belong to this session.

@@ -297,7 +297,8 @@ impl Loader {
         self.state_mut().database.freeze();
         let image = self.image_mut();
         image.symbols = Arc::new(image.symbols.freeze());
-        let Loader { image, state, linked: committed, mut initializations, mains, queries, skipped, warnings, .. } = self;
+        let Loader { image, state, linked: committed, mut initializations, mains, queries, skipped, warnings, .. } =
+            self;
         initializations.extend(mains);
         Ok(Loaded { image, state, committed, initializations, queries, skipped, warnings })
     }

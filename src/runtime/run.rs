@@ -1,6 +1,5 @@
 //! One run of one query: how it starts, what it counts, and how it ends.
 
-use std::any::Any;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, Weak};
 use std::task::Waker;
@@ -18,7 +17,8 @@ use super::search::{Search, Sink};
 use super::{HostEnd, Limits, Settings, Stuck, carrier, stall};
 use crate::builtins;
 use crate::compile::{Image, Query};
-use crate::machine::{Breakdown, Builtin, Cause, Machine, Rounds, Thrown, Trace, World};
+use crate::machine::{Breakdown, Builtin, Cause, Guest, Host, Machine, Rounds, Thrown, Trace, World};
+use crate::state::State;
 use crate::store::{Atom, Budget, Cell, Charge, Special};
 use crate::stream::{Outbox, Reader};
 use crate::term::Term;
@@ -35,10 +35,9 @@ pub(crate) struct Launch<'a> {
     pub bindings: &'a [(usize, Term)],
     /// One for each of [`Query::ends`].
     pub ends: Vec<HostEnd>,
-    /// See [`World::state`].
-    pub state: Box<dyn Any + Send + Sync>,
-    /// See [`World::host`].
-    pub host: Option<Box<dyn Any + Send + Sync>>,
+    pub state: Arc<State>,
+    pub host: Option<Arc<dyn Host>>,
+    pub guest: Option<Arc<dyn Guest>>,
     /// Entered whenever one of its processes runs.
     pub span: tracing::Span,
     pub budget: Arc<Budget>,
@@ -149,6 +148,7 @@ impl Run {
             }),
             state,
             host: launch.host,
+            guest: launch.guest,
         });
         let (counters, inquiry, members, ending) = Default::default();
         let activity = Activity::new(settings.threads);
