@@ -11,7 +11,8 @@ use crate::table::Table;
 
 type Group = fn(&Bench, &mut Table) -> Result<()>;
 
-pub const GROUPS: [(&str, Group); 8] = [
+pub const GROUPS: [(&str, Group); 9] = [
+    ("pipelines", pipelines),
     ("streams", streams),
     ("prolog", prolog),
     ("classic", classic),
@@ -25,9 +26,12 @@ pub const GROUPS: [(&str, Group); 8] = [
 /// The capacity of a channel that suits Go and tokio best, when more than one element is in flight.
 const ROOMY: u64 = 1024;
 
+#[derive(Clone)]
 pub struct Bench {
     pub runs: usize,
     pub scale: f64,
+    /// Whether the peers are left out.
+    pub is_alone: bool,
     pub spl: PathBuf,
     this_program: PathBuf,
     /// Where peers are compiled to.
@@ -39,7 +43,19 @@ impl Bench {
         let spl = env::var_os("SPL").map_or(env!("CARGO_BIN_EXE_spl").into(), PathBuf::from);
         let scratch = Path::new(env!("CARGO_TARGET_TMPDIR")).join("peers");
         fs::create_dir_all(&scratch)?;
-        Ok(Bench { runs, scale, spl, this_program: env::current_exe()?, scratch })
+        Ok(Bench { runs, scale, is_alone: false, spl, this_program: env::current_exe()?, scratch })
+    }
+
+    pub fn alone_on_ten_times(&self) -> Bench {
+        Bench { runs: 1, scale: 10.0 * self.scale, is_alone: true, ..self.clone() }
+    }
+
+    pub fn has(&self, peer: &str, version_flag: &str) -> bool {
+        let found = !self.is_alone && version(peer, version_flag).is_some();
+        if !found && !self.is_alone {
+            println!("  {peer} is not installed, so it is left out");
+        }
+        found
     }
 
     /// The version of each contender that is installed.
@@ -64,12 +80,12 @@ impl Bench {
         Contender::new(name, &self.this_program).args(["--peer", workload, &size.to_string(), &capacity.to_string()])
     }
 
-    fn go(&self) -> Result<Option<Contender>> {
-        if !installed("go", "version") {
+    fn go(&self, name: &str) -> Result<Option<Contender>> {
+        if !self.has("go", "version") {
             return Ok(None);
         }
-        let built = self.scratch.join("channels");
-        output_of(Command::new("go").args(["build", "-o"]).arg(&built).arg(project("benches/peers/channels.go")))?;
+        let built = self.scratch.join(name);
+        output_of(Command::new("go").args(["build", "-o"]).arg(&built).arg(project(&format!("benches/peers/{name}.go"))))?;
         Ok(Some(Contender::new("Go", built)))
     }
 
@@ -85,14 +101,6 @@ impl Bench {
 fn swipl(Workload { name, size }: &Workload) -> Contender {
     let goal = format!("bench({size}, X), write(X), nl");
     Contender::new("SWI-Prolog", "swipl").args(["-O", "-g", &goal, "-t", "halt"]).args([program(&format!("{name}.pl"))])
-}
-
-pub fn installed(peer: &str, version_flag: &str) -> bool {
-    let found = version(peer, version_flag).is_some();
-    if !found {
-        println!("  {peer} is not installed, so it is left out");
-    }
-    found
 }
 
 /// The time of the first contender, over that of the fastest of the named ones that ran.
@@ -113,22 +121,38 @@ fn add_pair(table: &mut Table, label: &str, size: u64, [measured, against]: [Fig
     table.timed(label, size, &figures, Some(measured.seconds / against.seconds), Some(target));
 }
 
+fn pipelines(bench: &Bench, table: &mut Table) -> Result<()> {
+    let (go, mut ratios) = (bench.go("pipelines")?, Vec::new());
+    for Workload { name, size } in workloads("pipelines", bench.scale)? {
+        let mut contenders = vec![bench.spl(&[&format!("pipelines/{name}.spl")], &format!("bench({size}, X)"))];
+        contenders.extend(go.clone().map(|go| go.args([&name, &size.to_string()])));
+
+        let figures = measure(bench.runs, &contenders)?;
+        let ratio = ratio(&figures, &["Go"]);
+        table.timed(&name, size, &figures, ratio, Some(5.0));
+        ratios.extend(ratio);
+    }
+    add_mean(table, "geometric mean", &ratios, 0.75);
+    Ok(())
+}
+
 fn streams(bench: &Bench, table: &mut Table) -> Result<()> {
-    let go = bench.go()?;
-    let peers = if go.is_some() { "faster of Go and tokio" } else { "tokio" };
+    let go = bench.go("channels")?;
     for Workload { name, size } in workloads("streams", bench.scale)? {
         let (capacity, target) = match name.as_str() {
             "sieve" => (ROOMY, 0.25),
-            "records" => (ROOMY, 0.6),
-            _ => (1, 1.25),
+            "sieve_library" | "records" | "records_library" => (ROOMY, 0.6),
+            "pingpong" => (1, 1.0),
+            _ => (1, 1.1),
         };
+        let work = name.trim_end_matches("_library");
         let mut contenders = vec![bench.spl(&[&format!("{name}.spl")], &format!("bench({size}, X)"))];
-        contenders.extend(go.clone().map(|go| go.args([&name, &size.to_string(), &capacity.to_string()])));
-        contenders.push(bench.rust("tokio", &name, size, capacity));
-        contenders.extend((name == "sieve").then(|| bench.rust("tokio, batched", "batched", size, ROOMY)));
+        contenders.extend(go.clone().map(|go| go.args([work, &size.to_string(), &capacity.to_string()])));
+        contenders.extend((!bench.is_alone).then(|| bench.rust("tokio", work, size, capacity)));
+        contenders.extend((name == "sieve" && !bench.is_alone).then(|| bench.rust("tokio, batched", "batched", size, ROOMY)));
 
         let figures = measure(bench.runs, &contenders)?;
-        table.timed(&format!("{name} / {peers}"), size, &figures, ratio(&figures, &["Go", "tokio"]), Some(target));
+        table.timed(&name, size, &figures, ratio(&figures, &["Go", "tokio"]), Some(target));
         if name == "chain"
             && go.is_some()
             && let Some((ours, theirs)) = figures[0].peak_mib.zip(figures[1].peak_mib)
@@ -140,26 +164,23 @@ fn streams(bench: &Bench, table: &mut Table) -> Result<()> {
 }
 
 fn prolog(bench: &Bench, table: &mut Table) -> Result<()> {
-    let has_gplc = installed("gplc", "--version");
-    // No target here depends on SWI-Prolog, and at larger sizes it would take most of the time.
-    let has_swipl = bench.scale <= 1.0 && installed("swipl", "--version");
+    let has_gplc = bench.has("gplc", "--version");
     let mut ratios = Vec::new();
     for workload in workloads("prolog", bench.scale)? {
         let mut contenders = vec![bench.spl_on_one_thread(&workload)];
         contenders.extend(has_gplc.then(|| bench.gplc(&workload)).transpose()?);
-        contenders.extend(has_swipl.then(|| swipl(&workload)));
 
         let figures = measure(bench.runs, &contenders)?;
         let ratio = ratio(&figures, &["GNU Prolog"]);
-        table.timed(&format!("{} / GNU Prolog", workload.name), workload.size, &figures, ratio, Some(1.5));
+        table.timed(&workload.name, workload.size, &figures, ratio, Some(1.5));
         ratios.extend(ratio);
     }
-    add_mean(table, "geometric mean / GNU Prolog", &ratios, 1.0);
+    add_mean(table, "geometric mean", &ratios, 1.0);
     Ok(())
 }
 
 fn classic(bench: &Bench, table: &mut Table) -> Result<()> {
-    let has_swipl = installed("swipl", "--version");
+    let has_swipl = bench.has("swipl", "--version");
     let mut ratios = Vec::new();
     for workload in workloads("classic", bench.scale)? {
         let mut contenders = vec![bench.spl_on_one_thread(&workload)];
@@ -167,10 +188,10 @@ fn classic(bench: &Bench, table: &mut Table) -> Result<()> {
 
         let figures = measure(bench.runs, &contenders)?;
         let ratio = ratio(&figures, &["SWI-Prolog"]);
-        table.timed(&workload.name, workload.size, &figures, ratio, None);
+        table.timed(&workload.name, workload.size, &figures, ratio, Some(1.0));
         ratios.extend(ratio);
     }
-    add_mean(table, "classic programs, mean / SWI-Prolog", &ratios, 0.45);
+    add_mean(table, "geometric mean", &ratios, 0.45);
     Ok(())
 }
 
@@ -194,7 +215,7 @@ fn startup(bench: &Bench, table: &mut Table) -> Result<()> {
     }
     let swipl = Contender::new("SWI-Prolog", "swipl").args(["-g", "true", "-t", "halt"]);
     let mut contenders = vec![bench.spl(&[], "append([1], [2], _)")];
-    contenders.extend(installed("swipl", "--version").then_some(swipl));
+    contenders.extend(bench.has("swipl", "--version").then_some(swipl));
     let figures = measure(bench.runs * 10, &contenders)?;
     table.timed("start-up / SWI-Prolog", 1, &figures, ratio(&figures, &["SWI-Prolog"]), Some(0.35));
     Ok(())
@@ -202,10 +223,11 @@ fn startup(bench: &Bench, table: &mut Table) -> Result<()> {
 
 fn kl1(bench: &Bench, table: &mut Table) -> Result<()> {
     let size = workload("kl1", "sieve", bench.scale)?.size;
-    if let Some(go) = bench.go()? {
-        let go = go.args(["sieve", &size.to_string(), &ROOMY.to_string()]);
-        let figures = measure(bench.runs, &[bench.spl(&["sieve.kl1"], &format!("sieve({size}, X)")), go])?;
-        add_pair(table, "KL1 sieve / Go", size, [figures[0], figures[1]], 0.5);
+    let mut contenders = vec![bench.spl(&["sieve.kl1"], &format!("sieve({size}, X)"))];
+    contenders.extend(bench.go("channels")?.map(|go| go.args(["sieve", &size.to_string(), &ROOMY.to_string()])));
+    match measure(bench.runs, &contenders)?[..] {
+        [ours, go] => add_pair(table, "KL1 sieve / Go", size, [ours, go], 0.5),
+        ref alone => table.timed("KL1 sieve / Go", size, alone, None, None),
     }
 
     let size = workload("kl1", "tree", bench.scale)?.size;

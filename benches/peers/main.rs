@@ -1,7 +1,6 @@
 //! Times `spl` beside the peers that are installed. `docs/performance.md` has the method.
 
 mod channels;
-mod chart;
 mod groups;
 mod handoff;
 mod measure;
@@ -18,12 +17,13 @@ use groups::{Bench, GROUPS};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
-const USAGE: &str = "usage: cargo bench --bench peers [-- [GROUP...] [--runs N] [--scale N] [--write]]
+const USAGE: &str = "usage: cargo bench --bench peers [-- [GROUP...] [--runs N] [--scale N] [--growth] [--write]]
 
-  GROUP      streams, prolog, classic, search, startup, kl1, handoff or records; by default, all
+  GROUP      pipelines, streams, prolog, classic, search, startup, kl1, handoff or records; by default, all
   --runs N   take the median of N runs; by default, 3
   --scale N  do N times the usual work
-  --write    put the results in docs/performance.md; needs a scale of 1 or 10
+  --growth   also time SPL alone, once, on ten times that
+  --write    put the results in docs/performance.md; implies --growth, and needs a scale of 1
 
 SPL=PATH names another spl to time.";
 
@@ -31,24 +31,26 @@ struct Options {
     groups: Vec<String>,
     runs: usize,
     scale: f64,
+    growth: bool,
     write: bool,
 }
 
 impl Options {
     fn parse(args: &[&str]) -> Option<Options> {
-        let mut options = Options { groups: Vec::new(), runs: 3, scale: 1.0, write: false };
+        let mut options = Options { groups: Vec::new(), runs: 3, scale: 1.0, growth: false, write: false };
         let mut args = args.iter().copied();
         while let Some(arg) = args.next() {
             match arg {
                 "--bench" => {}
                 "--runs" => options.runs = args.next()?.parse().ok().filter(|&runs| runs > 0)?,
                 "--scale" => options.scale = args.next()?.parse().ok().filter(|&scale| scale > 0.0)?,
-                "--write" => options.write = true,
+                "--growth" => options.growth = true,
+                "--write" => (options.growth, options.write) = (true, true),
                 group if GROUPS.iter().any(|(name, _)| *name == group) => options.groups.push(group.to_owned()),
                 _ => return None,
             }
         }
-        (!options.write || [1.0, 10.0].contains(&options.scale)).then_some(options)
+        (!options.write || options.scale == 1.0).then_some(options)
     }
 }
 
@@ -79,8 +81,13 @@ fn compare(options: Options) -> Result<()> {
         }
         println!("\n{name}");
         let mut table = table::Table::default();
-        match run(&bench, &mut table) {
-            Ok(()) if options.write && !table.is_empty() => page::write(name, options.scale, &table, &bench)?,
+        let grow = |table: &mut table::Table| {
+            println!("  at ten times the work:");
+            let mut larger = table::Table::default();
+            run(&bench.alone_on_ten_times(), &mut larger).map(|()| table.add_growth(&larger))
+        };
+        match run(&bench, &mut table).and_then(|()| if options.growth { grow(&mut table) } else { Ok(()) }) {
+            Ok(()) if options.write && !table.is_empty() => page::write(name, &table, &bench)?,
             Ok(()) => {}
             Err(error) => {
                 println!("  stopped: {error}");

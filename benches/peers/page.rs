@@ -1,29 +1,22 @@
-//! Rewriting the generated parts of `docs/performance.md`, and its chart.
+//! Rewriting the generated parts of `docs/performance.md`.
 
 use std::ops::Range;
 use std::{env, fs, thread};
 
-use crate::groups::{Bench, GROUPS};
+use crate::Result;
+use crate::groups::Bench;
 use crate::programs::project;
-use crate::table::{Table, targets_in};
-use crate::{Result, chart};
+use crate::table::Table;
 
-/// Replaces one group's table. The chart is drawn from the page, so it keeps the groups that did not run.
-pub fn write(group: &str, scale: f64, table: &Table, bench: &Bench) -> Result<()> {
+/// Replaces one group's table.
+pub fn write(group: &str, table: &Table, bench: &Bench) -> Result<()> {
     let path = project("docs/performance.md");
     let mut page = fs::read_to_string(&path)?;
     let versions: Vec<String> = bench.versions().iter().map(|version| format!("`{version}`")).collect();
     let machine = format!("{}.\n\nContenders: {}.\n", hardware(), versions.join(", "));
-    for (name, text) in [(format!("{group} x{scale}"), table.markdown()), ("machine".to_owned(), machine)] {
+    for (name, text) in [(group.to_owned(), table.markdown()), ("machine".to_owned(), machine)] {
         page.replace_range(part(&page, &name)?, &format!("\n{text}\n"));
     }
-
-    let mut bars = Vec::new();
-    for (group, _) in GROUPS {
-        bars.push(targets_in(&page[part(&page, &format!("{group} x1"))?]).collect());
-    }
-    fs::create_dir_all(project("docs/images"))?;
-    fs::write(project("docs/images/performance.svg"), chart::draw(&bars))?;
     Ok(fs::write(path, page)?)
 }
 

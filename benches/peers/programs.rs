@@ -44,7 +44,7 @@ pub fn workload(group: &str, name: &str, scale: f64) -> Result<Workload> {
 fn scaled(group: &str, name: &str, usual: f64, scale: f64) -> u64 {
     let size = match name {
         // The hops grow as the square of the number of primes.
-        "sieve" => usual * scale.powf(0.55),
+        "sieve" | "sieve_library" => usual * scale.powf(0.55),
         // One more queen is nearly six times the work.
         "queens" => usual + scale.log(5.7),
         // Go needs 1.4 GB at the usual size.

@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use crate::Result;
-use crate::groups::{Bench, installed};
+use crate::groups::Bench;
 use crate::measure::{Contender, measure};
 use crate::programs::program;
 use crate::table::Table;
@@ -59,7 +59,7 @@ pub fn records(bench: &Bench, table: &mut Table) -> Result<()> {
     let reshape = r#"$* = {"user": $user["id"], "path": $path, "status": $status}"#;
     let miller = Contender::new("Miller", "mlr").args(["--jsonl", "filter", "$status >= 500", "then", "put", reshape]);
     let mut compare = |label, ours: &Contender, peer: Contender, command, target| -> Result<()> {
-        let peer = installed(command, "--version").then_some(peer);
+        let peer = bench.has(command, "--version").then_some(peer);
         let figures = measure(bench.runs, &[ours.clone()].into_iter().chain(peer).collect::<Vec<_>>())?;
         table.timed(label, count, &figures, figures.get(1).map(|peer| figures[0].seconds / peer.seconds), Some(target));
         Ok(())
@@ -78,7 +78,7 @@ pub fn records(bench: &Bench, table: &mut Table) -> Result<()> {
         ("--items", &|count| array("array.json", count), &["--items"]),
         ("--follow", &|count| log("log.jsonl", count), &["--follow"]),
     ];
-    for (name, make, flags) in sources {
+    for (name, make, flags) in sources.into_iter().filter(|_| !bench.is_alone) {
         let figure = |count: u64| -> Result<_> {
             let goal = format!("$take({count}, >In<, <S>) / $count(>S<, N)");
             Ok(measure(bench.runs, &[spl(&make(count)?).args(flags).args(["-g", &goal])])?[0])

@@ -14,18 +14,22 @@ struct Row {
     cells: Vec<(&'static str, String)>,
     ratio: Option<f64>,
     target: Option<f64>,
+    /// What the first contender took.
+    seconds: Option<f64>,
+    /// How many times as long it takes for ten times the work.
+    growth: Option<f64>,
 }
 
 impl Table {
     /// Adds what each contender took. There is no ratio if the peer is not installed.
     pub fn timed(&mut self, label: &str, size: u64, figures: &[Figure], ratio: Option<f64>, target: Option<f64>) {
         let cells = figures.iter().map(|figure| (figure.name, figure.to_string())).collect();
-        self.add(Row { label: label.to_owned(), size: Some(size), cells, ratio, target });
+        self.add(Row { label: label.to_owned(), size: Some(size), cells, ratio, target, seconds: Some(figures[0].seconds), growth: None });
     }
 
     /// Adds a ratio that was worked out from other figures.
     pub fn derived(&mut self, label: &str, cells: Vec<(&'static str, String)>, ratio: f64, target: Option<f64>) {
-        self.add(Row { label: label.to_owned(), size: None, cells, ratio: Some(ratio), target });
+        self.add(Row { label: label.to_owned(), size: None, cells, ratio: Some(ratio), target, seconds: None, growth: None });
     }
 
     fn add(&mut self, row: Row) {
@@ -34,6 +38,14 @@ impl Table {
         let line = format!("  {:42} {:>5} {target:13}  {}", row.label, two_places(row.ratio), cells.join("; "));
         println!("{}", line.trim_end());
         self.rows.push(row);
+    }
+
+    /// Takes the growth of each row from the same group's table for ten times the work.
+    pub fn add_growth(&mut self, larger: &Table) {
+        for row in &mut self.rows {
+            let seconds = larger.rows.iter().find(|it| it.label == row.label).and_then(|it| it.seconds);
+            row.growth = seconds.zip(row.seconds).map(|(larger, usual)| larger / usual);
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -52,25 +64,20 @@ impl Table {
                 names.push(*name);
             }
         }
-        let mut text = format!("| Comparison | Size | {} | Ratio | Target |\n", names.join(" | "));
-        text += &format!("| --- |{}\n", " ---: |".repeat(names.len() + 3));
+        let grows = self.rows.iter().any(|row| row.growth.is_some());
+        let columns = [&["Size"], &names[..], &["Ratio"], &["Growth"][..usize::from(grows)]].concat();
+        let mut text = format!("| Comparison | {} |\n| --- |{}\n", columns.join(" | "), " ---: |".repeat(columns.len()));
         for row in &self.rows {
-            let under = |name: &&str| row.cells.iter().find(|cell| cell.0 == *name).map_or("", |cell| &cell.1);
-            let cells: Vec<&str> = names.iter().map(under).collect();
-            let size = row.size.map(|size| size.to_string()).unwrap_or_default();
-            let (ratio, target) = (two_places(row.ratio), two_places(row.target));
-            text += &format!("| {} | {size} | {} | {ratio} | {target} |\n", row.label, cells.join(" | "));
+            let under = |&column: &&str| match column {
+                "Size" => row.size.map(|size| size.to_string()).unwrap_or_default(),
+                "Ratio" => two_places(row.ratio),
+                "Growth" => row.growth.map(|growth| format!("{growth:.1}")).unwrap_or_default(),
+                name => row.cells.iter().find(|cell| cell.0 == name).map(|cell| cell.1.clone()).unwrap_or_default(),
+            };
+            text += &format!("| {} | {} |\n", row.label, columns.iter().map(under).collect::<Vec<_>>().join(" | "));
         }
         text
     }
-}
-
-/// The label, ratio and target of each row of [`Table::markdown`] that has all three.
-pub fn targets_in(markdown: &str) -> impl Iterator<Item = (&str, f64, f64)> {
-    markdown.lines().filter_map(|line| match line.split('|').map(str::trim).collect::<Vec<_>>()[..] {
-        ["", label, .., ratio, target, ""] => Some((label, ratio.parse().ok()?, target.parse().ok()?)),
-        _ => None,
-    })
 }
 
 fn two_places(number: Option<f64>) -> String {

@@ -95,9 +95,6 @@ impl Failed {
                     format!("this stage{} failed first", name.map(|it| format!(", {it},")).unwrap_or_default()),
                 )
             }
-            None if refusal.or(last).is_some_and(|it| it.clause.is_some()) => {
-                diagnostic.label(query.place(), "this has no answer")
-            }
             None => label_goal(diagnostic, prepared),
         };
         let inner = refusal.map(|it| (it, "this found the end of the stream".to_owned()));
