@@ -85,7 +85,9 @@ impl Bench {
             return Ok(None);
         }
         let built = self.scratch.join(name);
-        output_of(Command::new("go").args(["build", "-o"]).arg(&built).arg(project(&format!("benches/peers/{name}.go"))))?;
+        output_of(
+            Command::new("go").args(["build", "-o"]).arg(&built).arg(project(&format!("benches/peers/{name}.go"))),
+        )?;
         Ok(Some(Contender::new("Go", built)))
     }
 
@@ -149,7 +151,8 @@ fn streams(bench: &Bench, table: &mut Table) -> Result<()> {
         let mut contenders = vec![bench.spl(&[&format!("{name}.spl")], &format!("bench({size}, X)"))];
         contenders.extend(go.clone().map(|go| go.args([work, &size.to_string(), &capacity.to_string()])));
         contenders.extend((!bench.is_alone).then(|| bench.rust("tokio", work, size, capacity)));
-        contenders.extend((name == "sieve" && !bench.is_alone).then(|| bench.rust("tokio, batched", "batched", size, ROOMY)));
+        contenders
+            .extend((name == "sieve" && !bench.is_alone).then(|| bench.rust("tokio, batched", "batched", size, ROOMY)));
 
         let figures = measure(bench.runs, &contenders)?;
         table.timed(&name, size, &figures, ratio(&figures, &["Go", "tokio"]), Some(target));

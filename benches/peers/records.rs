@@ -72,7 +72,8 @@ pub fn records(bench: &Bench, table: &mut Table) -> Result<()> {
     let miller = Contender::new("Miller", "mlr").args(["--csv", "filter", "$quantity > 50"]).args([&file]);
     compare("filter CSV / Miller", &ours, miller, "mlr", 0.5)?;
 
-    let sources: [(_, &dyn Fn(u64) -> Result<PathBuf>, &[&str]); 4] = [
+    type Maker<'a> = &'a dyn Fn(u64) -> Result<PathBuf>;
+    let sources: [(_, Maker, &[&str]); 4] = [
         ("JSON Lines", &|count| log("log.jsonl", count), &[]),
         ("CSV", &|count| orders("orders.csv", count), &["--header"]),
         ("--items", &|count| array("array.json", count), &["--items"]),

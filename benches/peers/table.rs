@@ -24,12 +24,28 @@ impl Table {
     /// Adds what each contender took. There is no ratio if the peer is not installed.
     pub fn timed(&mut self, label: &str, size: u64, figures: &[Figure], ratio: Option<f64>, target: Option<f64>) {
         let cells = figures.iter().map(|figure| (figure.name, figure.to_string())).collect();
-        self.add(Row { label: label.to_owned(), size: Some(size), cells, ratio, target, seconds: Some(figures[0].seconds), growth: None });
+        self.add(Row {
+            label: label.to_owned(),
+            size: Some(size),
+            cells,
+            ratio,
+            target,
+            seconds: Some(figures[0].seconds),
+            growth: None,
+        });
     }
 
     /// Adds a ratio that was worked out from other figures.
     pub fn derived(&mut self, label: &str, cells: Vec<(&'static str, String)>, ratio: f64, target: Option<f64>) {
-        self.add(Row { label: label.to_owned(), size: None, cells, ratio: Some(ratio), target, seconds: None, growth: None });
+        self.add(Row {
+            label: label.to_owned(),
+            size: None,
+            cells,
+            ratio: Some(ratio),
+            target,
+            seconds: None,
+            growth: None,
+        });
     }
 
     fn add(&mut self, row: Row) {
@@ -66,7 +82,8 @@ impl Table {
         }
         let grows = self.rows.iter().any(|row| row.growth.is_some());
         let columns = [&["Size"], &names[..], &["Ratio"], &["Growth"][..usize::from(grows)]].concat();
-        let mut text = format!("| Comparison | {} |\n| --- |{}\n", columns.join(" | "), " ---: |".repeat(columns.len()));
+        let mut text =
+            format!("| Comparison | {} |\n| --- |{}\n", columns.join(" | "), " ---: |".repeat(columns.len()));
         for row in &self.rows {
             let under = |&column: &&str| match column {
                 "Size" => row.size.map(|size| size.to_string()).unwrap_or_default(),

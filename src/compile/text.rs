@@ -43,7 +43,6 @@ impl<'a> Text<'a> {
         let variables = subterms(parsed.term.as_ref()).filter_map(as_variable).chain(shown.iter().copied());
         variables.for_each(|variable| occurrences[variable as usize] += 1);
         let body = if owner.is_some() { clause.body() } else { Some(parsed.term.as_ref()) };
-        let body = body.filter(|_| image.options.has(Optimisation::Specialise));
         let called = called_in(image, clause, body, &occurrences);
         Text { image, symbols, clause, heights, occurrences, owner, shown, called }
     }
@@ -90,18 +89,22 @@ impl<'a> Text<'a> {
 
     /// How the term is called, if it is a closure that is only ever called.
     pub fn extras(&self, term: TermRef) -> Option<Extras> {
-        self.called.get(&term.id()).copied()
+        self.called.get(&term.id()).copied().filter(|_| self.image.options.has(Optimisation::Specialise))
     }
 
-    /// The variables that may have a value when this lambda expression is called, or that it may give one.
+    pub fn has_closures(&self) -> bool {
+        !self.called.is_empty()
+    }
+
+    /// The variables that may have a value when this goal or lambda expression is called, or that it may give one.
     ///
     /// One that only stands in other lambda expressions has none, since each call of those works on a copy.
-    pub fn seen_outside(&self, lambda: TermRef) -> FxHashSet<u32> {
+    pub fn seen_outside(&self, within: TermRef) -> FxHashSet<u32> {
         let (mut seen, mut pending) =
             (FxHashSet::from_iter(self.shown.iter().copied()), vec![self.clause.parsed().term.as_ref()]);
         while let Some(term) = pending.pop() {
-            let is_around = || term.id() != lambda.id() && subterms(term).any(|part| part.id() == lambda.id());
-            match self.extras(term).and_then(|_| Lambda::of(self.image, term)).filter(|_| !is_around()) {
+            let is_around = || subterms(term).skip(1).any(|part| part.id() == within.id());
+            match self.called.get(&term.id()).and_then(|_| Lambda::of(self.image, term)).filter(|_| !is_around()) {
                 Some(other) => pending.extend(other.free),
                 None => pending.extend(term.args()),
             }

@@ -271,7 +271,7 @@ impl Machine {
                 Instr::FloatMultiply { dst, left, right, rescue } => on_floats!(dst = left * right, Multiply, rescue),
                 Instr::FloatDivide { dst, left, right, rescue } => on_floats!(dst = left / right, Divide, rescue),
                 Instr::FloatApply { dst, src, function, rescue } => {
-                    calculate!(dst, rescue, floats::apply(function, regs.get(src), Cell::ZERO))
+                    calculate!(dst, rescue, floats::unary(function, regs.get(src)))
                 }
                 Instr::FloatCompare { left, right, orders, no } => {
                     let (left, right) = (floats::value(regs.get(left)), floats::value(regs.get(right)));
@@ -294,7 +294,8 @@ impl Machine {
                 }
                 Instr::Loop { ref moves, entry } => {
                     shuffle(regs, moves);
-                    enter!(pc.jump(entry))
+                    let entry = enter!(pc.jump(entry));
+                    self.first_look(regs, entry)
                 }
                 Instr::CallLocal { ref save, ref moves, entry } => {
                     self.frame = self.save(regs, save.get(), pc.next().to_word());
@@ -442,11 +443,19 @@ impl Machine {
         self.first_look(regs, pc.jump(*entry))
     }
 
+    /// Goes on at a function's entry, past its first instruction if that finds an element or a list cell as usual.
     #[inline(always)]
     fn first_look(&mut self, regs: &mut Registers, pc: Pc) -> Pc {
         let (dst, element) = match *pc.instr() {
             Instr::Take { dst, exit, .. } => (dst, self.take_small(regs.get(exit))),
             Instr::Peek { dst, exit, skip: 0, .. } => (dst, self.peek_small(regs.get(exit))),
+            Instr::IfListUnpack { src, head, tail, .. } => {
+                let list = self.heap.deref(regs.get(src));
+                let Some((first, rest)) = self.heap.as_cons(list) else { return as_branch(pc) };
+                regs.set(src, list);
+                regs.set(head, first);
+                (tail, Some(rest))
+            }
             _ => return pc,
         };
         element.map_or_else(|| as_branch(pc), |element| put(regs, dst, element, pc))

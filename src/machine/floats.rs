@@ -28,9 +28,19 @@ pub(super) fn calculate(
     if result.is_finite() { Ok(bare(result)) } else { apply(function, left, right) }
 }
 
-/// A function of one argument ignores `right`.
 #[inline(never)]
-pub(super) fn apply(function: Function, left: Cell, right: Cell) -> Outcome<Cell> {
+pub(super) fn unary(function: Function, operand: Cell) -> Outcome<Cell> {
+    let result = match (function, value(operand)) {
+        (Function::Sqrt, operand @ 0.0..) => operand.sqrt(),
+        (Function::Abs, operand) => operand.abs(),
+        (Function::Negate, operand) => -operand,
+        _ => return apply(function, operand, operand),
+    };
+    Ok(bare(result))
+}
+
+#[inline(never)]
+fn apply(function: Function, left: Cell, right: Cell) -> Outcome<Cell> {
     arith::on_floats(function, value(left), value(right)).map(bare)
 }
 

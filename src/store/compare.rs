@@ -21,12 +21,15 @@ enum Rank {
 }
 
 impl Heap {
-    #[inline]
+    #[inline(always)]
     pub fn compare(&self, left: Cell, right: Cell) -> Ordering {
         let (left, right) = (self.deref(left), self.deref(right));
-        self.compare_alike(left, right).unwrap_or_else(|| {
-            self.first_difference(left, right, usize::MAX).map_or(Ordering::Equal, |(order, _)| order)
-        })
+        self.compare_alike(left, right).unwrap_or_else(|| self.compare_unlike(left, right))
+    }
+
+    #[inline(never)]
+    fn compare_unlike(&self, left: Cell, right: Cell) -> Ordering {
+        self.first_difference(left, right, usize::MAX).map_or(Ordering::Equal, |(order, _)| order)
     }
 
     /// The order of two dereferenced terms, if both are small integers, or texts or floats in boxes of one kind.

@@ -12,6 +12,9 @@ const HAS_BOXES: u64 = 1 << 4;
 /// The term is one structure, whose arguments are small integers and atoms.
 const IS_FLAT: u64 = 1 << 5;
 
+/// The most arguments, and cells of a box, in a term that is packed without looking for what it shares.
+const SHALLOW: usize = 16;
+
 /// The cells before a flat record's arguments: the header, the root and the functor.
 pub(crate) const RECORD_PREFIX: usize = 3;
 
@@ -118,7 +121,13 @@ impl Heap {
             out.push(term);
             return Ok(());
         }
-        if term.is(Tag::Struct) && (self.pack_flat(term, out) || self.pack_shallow(term, out)) {
+        let is_done = match term.tag() {
+            Tag::Struct => self.pack_flat(term, out) || self.pack_shallow(term, out),
+            Tag::List => self.pack_short_list(term, out),
+            Tag::Boxed => self.pack_box(term, out),
+            _ => false,
+        };
+        if is_done {
             return Ok(());
         }
         let start = out.len();
@@ -150,9 +159,8 @@ impl Heap {
 
     /// Nor does a record whose other arguments are floats and short texts, which are not worth sharing.
     fn pack_shallow(&self, term: Cell, out: &mut Vec<Cell>) -> bool {
-        const MOST: usize = 16;
-        let Some((_, args)) = self.as_compound(term).filter(|(_, args)| args.len() <= MOST) else { return false };
-        let is_small = |arg: Cell| arg.is_immediate() || arg.is(Tag::Boxed) && self.box_cells(arg).len() <= MOST;
+        let Some((_, args)) = self.as_compound(term).filter(|(_, args)| args.len() <= SHALLOW) else { return false };
+        let is_small = |arg: Cell| arg.is_immediate() || arg.is(Tag::Boxed) && self.box_cells(arg).len() <= SHALLOW;
         if !args.iter().all(|&arg| is_small(self.deref(arg))) {
             return false;
         }
@@ -168,6 +176,43 @@ impl Heap {
         }
         out[origin - 1] = packet_header(out.len() - origin, true);
         true
+    }
+
+    /// And neither does one small box.
+    #[inline]
+    fn pack_box(&self, term: Cell, out: &mut Vec<Cell>) -> bool {
+        let boxed = self.box_cells(term);
+        let start = [packet_header(1 + boxed.len(), true), Cell::pointer(Tag::Boxed, 1)];
+        let fill = || append(out, 2 + boxed.len(), |offset| if offset < 2 { start[offset] } else { boxed[offset - 2] });
+        (boxed.len() <= SHALLOW).then(fill).is_some()
+    }
+
+    /// Nor a short list of the same things.
+    fn pack_short_list(&self, mut list: Cell, out: &mut Vec<Cell>) -> bool {
+        const MOST_CELLS: usize = 512;
+        let origin = out.len() + 1;
+        // `link` is the root or the last tail, which comes to point at the next list cell.
+        let (mut link, mut has_boxes) = (origin, false);
+        out.extend_from_slice(&[Cell::ZERO, Cell::NIL]);
+        while let Some((item, tail)) = self.as_cons(list).filter(|_| out.len() - origin < MOST_CELLS) {
+            let (item, place) = (self.deref(item), out.len() - origin);
+            (out[link], link) = (Cell::pointer(Tag::List, place), out.len() + 1);
+            if item.is_immediate() {
+                append(out, 2, |offset| [item, Cell::NIL][offset]);
+            } else if let Some(boxed) =
+                item.is(Tag::Boxed).then(|| self.box_cells(item)).filter(|it| it.len() <= SHALLOW)
+            {
+                append(out, 2, |offset| [Cell::pointer(Tag::Boxed, place + 2), Cell::NIL][offset]);
+                append(out, boxed.len(), |offset| boxed[offset]);
+                has_boxes = true;
+            } else {
+                break;
+            }
+            list = self.deref(tail);
+        }
+        out[origin - 1] = packet_header(out.len() - origin, has_boxes);
+        out.truncate(if list == Cell::NIL { out.len() } else { origin - 1 });
+        list == Cell::NIL
     }
 
     /// Appends the packet of a structure, if the arguments that `arg` gives are all small integers and atoms.

@@ -15,7 +15,11 @@ pub(super) fn evaluate(machine: &mut Machine, expression: Cell) -> Outcome<Numbe
 
 /// The integer with a point before its last `decimals` digits, and with the others in groups if there is a separator.
 pub(super) fn decimal(value: &IBig, decimals: usize, grouping: Option<(char, usize)>) -> String {
-    let signed = value.to_string();
+    let signed =
+        i64::try_from(value).map_or_else(|_| value.to_string(), |small| itoa::Buffer::new().format(small).to_owned());
+    if decimals == 0 && grouping.is_none() {
+        return signed;
+    }
     let digits = signed.trim_start_matches('-');
     let padded = "0".repeat((decimals + 1).saturating_sub(digits.len())) + digits;
     let (whole, fraction) = padded.split_at(padded.len() - decimals);

@@ -29,7 +29,12 @@ impl Lowering<'_, '_> {
     pub(super) fn closure(&mut self, closure: &Closure) -> (Value, Vec<End>) {
         let mut counts = FxHashMap::<u32, u32>::default();
         subterms(closure.term).filter_map(as_variable).for_each(|variable| *counts.entry(variable).or_default() += 1);
-        let is_shared = |variable| closure.shows_all || counts[&variable] < self.text.occurrences[variable as usize];
+        // Lambda expressions that use the same names share nothing by that.
+        let seen = self.text.has_closures().then(|| self.text.seen_outside(closure.term));
+        let is_seen = |variable| seen.as_ref().is_none_or(|seen| seen.contains(&variable));
+        let is_shared = |variable| {
+            closure.shows_all || counts[&variable] < self.text.occurrences[variable as usize] && is_seen(variable)
+        };
         let (ends, slots) = self.captures(closure.term, is_shared);
         let function = self.function(closure.term, &ends, &slots, 0, |lowering, _| {
             lowering.note_entry(closure.term);

@@ -28,6 +28,8 @@ use specialise::Specialiser;
 /// How long a chain of calls is inlined.
 const MAX_DEPTH: usize = 8;
 
+type Watch<'a> = dyn Fn(Optimisation, &Unit) + 'a;
+
 /// What the passes need of the rest of the compiler.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
@@ -36,7 +38,7 @@ pub(crate) struct Context<'a> {
     /// Adds a procedure's code to the unit.
     pub lower: &'a dyn Fn(&mut Unit, ProcedureId) -> FunctionId,
     /// Is shown the unit after each pass that has changed it, and the unit is then verified.
-    pub watch: Option<&'a dyn Fn(Optimisation, &Unit)>,
+    pub watch: Option<&'a Watch<'a>>,
 }
 
 struct Optimiser<'a> {

@@ -25,6 +25,12 @@ enum Shape {
     Closure(Known, Vec<Shape>),
 }
 
+/// What becomes of a `call/N`.
+enum Resolved {
+    To(Callee),
+    Instead(Inst),
+}
+
 pub(super) struct Specialiser {
     /// The procedures whose code is in the unit, to be copied.
     templates: FxHashMap<ProcedureId, FunctionId>,
@@ -162,8 +168,8 @@ impl Rewriter<'_, '_> {
         if let Callee::Closure(_) = callee {
             match self.resolve(&mut inst) {
                 None => {}
-                Some(Ok(direct)) => callee = direct,
-                Some(Err(instead)) => {
+                Some(Resolved::To(direct)) => callee = direct,
+                Some(Resolved::Instead(instead)) => {
                     let returns =
                         (is_last && !instead.op.ends_block()).then(|| Inst::new(Op::Return, &[], &[], inst.site));
                     return self.code.extend([instead].into_iter().chain(returns));
@@ -175,8 +181,8 @@ impl Rewriter<'_, '_> {
         self.code.push(inst);
     }
 
-    /// What a `call/N` calls, with the arguments put right; or else what to do in its place.
-    fn resolve(&mut self, inst: &mut Inst) -> Option<Result<Callee, Inst>> {
+    /// For a direct call, it puts the arguments right.
+    fn resolve(&mut self, inst: &mut Inst) -> Option<Resolved> {
         let (image, closure, more) = (self.context.image, inst.args[0].value()?, &inst.args[1..]);
         let (known, parts) = match self.goals.get(&closure) {
             Some((function, args)) => (Known::Compiled(*function), &args[..]),
@@ -189,16 +195,18 @@ impl Rewriter<'_, '_> {
                 // A lambda expression takes no ends.
                 let fits = self.unit[id].params().len() == args.len();
                 let fits = fits && more.iter().all(|&arg| self.function.kinds(arg).within(Kinds::DATA));
-                return fits.then(|| inst.args = args.into()).map(|()| Ok(Callee::Local(id)));
+                return fits.then(|| inst.args = args.into()).map(|()| Resolved::To(Callee::Local(id)));
             }
         };
         let functor = Functor::new(name, Some(args.len()).filter(|&arity| arity <= MAX_ARITY)?);
         let callee = match image.resolve(Scope::Program, functor, &self.signature(&args)?) {
-            Target::Mismatch => return Some(Err(Inst::goto(Label::FAIL, inst.site))),
+            Target::Mismatch => return Some(Resolved::Instead(Inst::goto(Label::FAIL, inst.site))),
             Target::Builtin(info)
                 if info.conduct == Conduct::Inline && args.len() <= MAX_REGS && !image.options.profile =>
             {
-                return Some(Err(Inst::new(Op::Inline(info.id), &args, &[], inst.site).exit(Label::FAIL)));
+                return Some(Resolved::Instead(
+                    Inst::new(Op::Inline(info.id), &args, &[], inst.site).exit(Label::FAIL),
+                ));
             }
             Target::Builtin(info) => Callee::Builtin(info.id),
             Target::Stored { .. } => Callee::Stored(functor),
@@ -210,7 +218,7 @@ impl Rewriter<'_, '_> {
             }
         };
         inst.args = args.into();
-        Some(Ok(callee))
+        Some(Resolved::To(callee))
     }
 
     /// Which arguments are ends, if that is known.
