@@ -16,6 +16,7 @@ use super::terms::Terms;
 use super::{Error, ErrorKind, Limit, Result, Stats, report};
 use crate::Diagnostic;
 use crate::compile::{MAX_ARITY, Options};
+use crate::effort;
 use crate::load::{FILES, Goal, Loader, dialect_of};
 use crate::store::Budget;
 
@@ -100,9 +101,11 @@ impl Loading {
     }
 
     pub fn advance(mut self: Box<Self>) -> Result<Step> {
-        let directive = self.loader.advance();
+        let shift = effort::until(self.loader.deadline());
+        let (directive, is_refused) = (self.loader.advance(), effort::is_refused());
+        drop(shift);
         self.spent.time = self.started.elapsed();
-        if self.terms.limits.time.is_some_and(|limit| self.spent.time >= limit) {
+        if is_refused || self.terms.limits.time.is_some_and(|limit| self.spent.time >= limit) {
             return Err(report::limit(Limit::Time, &self.terms.limits));
         }
         if self.budget.is_exceeded() {

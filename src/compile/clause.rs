@@ -13,6 +13,7 @@ pub(crate) struct Clause {
     scope: Scope,
     functor: Functor,
     signature: Signature,
+    is_asserted: bool,
 }
 
 impl Clause {
@@ -41,6 +42,15 @@ impl Clause {
         }
     }
 
+    /// A clause from the database, which has no place in any text.
+    pub(super) fn asserted(parsed: Parsed, source: &Arc<Source>, symbols: &Symbols) -> Option<Clause> {
+        Some(Clause { is_asserted: true, ..Clause::new(parsed, source, Scope::Program, symbols).ok()? })
+    }
+
+    pub(super) fn is_asserted(&self) -> bool {
+        self.is_asserted
+    }
+
     /// Checks a goal, as the body of a clause with no head.
     pub(super) fn for_query(parsed: Parsed, source: &Arc<Source>) -> Result<Clause, Vec<Diagnostic>> {
         let mut check = Check { parsed: &parsed, source, errors: Vec::new() };
@@ -59,7 +69,14 @@ impl Clause {
         functor: Functor,
         signature: Signature,
     ) -> Clause {
-        Clause { parsed: LazyLock::new(Box::new(read)), source: source.clone(), scope, functor, signature }
+        Clause {
+            parsed: LazyLock::new(Box::new(read)),
+            source: source.clone(),
+            scope,
+            functor,
+            signature,
+            is_asserted: false,
+        }
     }
 
     /// The same clause in other words, whose names must be interned.

@@ -9,6 +9,7 @@
 //! 4. The [`passes`] improve that, and [`bytecode`] maps it to the machine.
 
 mod analysis;
+mod asserted;
 mod bytecode;
 mod clause;
 mod closures;

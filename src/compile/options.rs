@@ -18,6 +18,8 @@ macro_rules! optimisations {
 optimisations! {
     /// Compile clauses at all, rather than interpret those that name no stream.
     Compile "compile",
+    /// Compile a dynamic predicate whose rules are often called.
+    Asserted "asserted",
     /// Choose clauses by a decision tree, rather than try each in turn.
     Select "select",
     /// Compile arithmetic, tests and unification, rather than call their built-ins.

@@ -41,10 +41,16 @@ fn lower_procedure(image: &Image, unit: &mut Unit, id: ProcedureId, effort: Effo
     let clauses = procedure.clauses.iter().zip(&fused).map(|(clause, fused)| fused.as_ref().unwrap_or(clause));
     let texts: Vec<Text> = clauses.map(|clause| Text::new(image, &image.symbols, clause, Some(id), &[])).collect();
     let forms: Vec<Form> = texts.iter().map(|text| effort.form(text, Text::clause_form)).collect();
-    select::procedure(unit, procedure, &forms)
+    select::procedure(unit, &forms)
 }
 
-fn compile(image: &Image, own: Option<ProcedureId>, watch: Watch, lower: impl Fn(Effort) -> Unit) -> Code {
+fn compile(
+    image: &Image,
+    own: Option<ProcedureId>,
+    watch: Watch,
+    first: Effort,
+    lower: impl Fn(Effort) -> Unit,
+) -> Code {
     let attempt = |effort| {
         let mut unit = lower(effort);
         watch.inspect(|watch| watch("lower", &unit));
@@ -59,11 +65,15 @@ fn compile(image: &Image, own: Option<ProcedureId>, watch: Watch, lower: impl Fn
         bytecode::generate(unit, own, options).ok()
     };
     let efforts = [Effort::Optimise, Effort::CompileAll, Effort::InterpretLarge, Effort::RefuseLarge];
-    efforts.into_iter().find_map(attempt).unwrap_or_else(|| unreachable!("a small clause has few live values"))
+    efforts
+        .into_iter()
+        .filter(|&effort| effort >= first)
+        .find_map(attempt)
+        .unwrap_or_else(|| unreachable!("a small clause has few live values"))
 }
 
 pub(super) fn procedure(image: &Image, id: ProcedureId, watch: Watch) -> Code {
-    compile(image, Some(id), watch, |effort| {
+    compile(image, Some(id), watch, Effort::Optimise, |effort| {
         let mut unit = Unit::default();
         lower_procedure(image, &mut unit, id, effort);
         unit
@@ -73,8 +83,18 @@ pub(super) fn procedure(image: &Image, id: ProcedureId, watch: Watch) -> Code {
 pub(super) fn query(image: &Image, symbols: &Symbols, clause: &Clause, variables: &[u32], ends: &[End]) -> Code {
     let fused = stages::fuse(image, clause, Some(variables));
     let text = Text::new(image, symbols, fused.as_ref().unwrap_or(clause), None, variables);
-    compile(image, None, None, |effort| {
+    compile(image, None, None, Effort::Optimise, |effort| {
         lower::query(&effort.form(&text, |text| text.query_form(ends)), variables, ends)
+    })
+}
+
+/// It takes in no code of the program's, whose places could then not be found.
+pub(super) fn asserted(image: &Image, symbols: &Symbols, clauses: &[Clause]) -> Code {
+    let texts: Vec<Text> = clauses.iter().map(|clause| Text::new(image, symbols, clause, None, &[])).collect();
+    compile(image, None, None, Effort::CompileAll, |effort| {
+        let (mut unit, forms) = (Unit::default(), texts.iter().map(|text| effort.form(text, Text::clause_form)));
+        select::procedure(&mut unit, &forms.collect::<Vec<_>>());
+        unit
     })
 }
 

@@ -19,7 +19,7 @@ use super::goals::Form;
 use super::guard::{Expect, Guard, Next, Question, Value, ValueId, Values};
 use super::ir::{self, Builder, Callee, FunctionId, Label, Op, Type, Unit};
 use super::knowledge::{Key, Knowledge, Prospect, Status, Supply};
-use super::{Kinds, MAX_REGS, Orders, Procedure, lower};
+use super::{Kinds, MAX_REGS, Orders, lower};
 use crate::store::{Cell, Functor, Tag};
 
 /// The most copies of one small clause.
@@ -67,14 +67,15 @@ struct Tree<'a, 'f, 'u> {
 }
 
 /// Adds the procedure's function to the unit, with those that it needs.
-pub(super) fn procedure<'a>(unit: &mut Unit, procedure: &Procedure, forms: &'a [Form<'a>]) -> FunctionId {
+pub(super) fn procedure<'a>(unit: &mut Unit, forms: &'a [Form<'a>]) -> FunctionId {
     let mut values = Values::default();
     let guards = forms.iter().map(|form| Guard::of(form, &mut values)).collect();
     let entries = vec![((0..forms.len()).collect(), unit.add(ir::Function::default()))];
     let mut forest = Forest { forms, guards, values, entries, functions: lower::Functions::default() };
-    let mut types = vec![Type::DATA; procedure.functor.arity()];
-    procedure
-        .signature
+    let first = forms[0].text.clause;
+    let mut types = vec![Type::DATA; first.functor().arity()];
+    first
+        .signature()
         .iter()
         .for_each(|&(position, kind)| types[usize::from(position)] = Type::Term(Kinds::of_end(kind)));
     let mut built = 0;

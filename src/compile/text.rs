@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::clause::{as_end, as_variable, subterms};
 use super::closures::{Extras, Lambda, called_in};
 use super::ir::Site;
-use super::{Clause, Image, Optimisation, ProcedureId};
+use super::{Clause, Image, Optimisation, ProcedureId, Scope};
 use crate::store::{Cell, Functor, Packet, Symbols, pack_term};
 use crate::term::{NodeId, Shape, TermRef};
 
@@ -17,7 +17,7 @@ pub(super) struct Text<'a> {
     heights: Vec<u8>,
     /// By variable.
     pub occurrences: Vec<u32>,
-    /// The procedure that the clause is of. `None` for a query.
+    /// The procedure that the clause is of. `None` for a query or an asserted clause.
     pub owner: Option<ProcedureId>,
     shown: &'a [u32],
     called: FxHashMap<NodeId, Extras>,
@@ -42,7 +42,7 @@ impl<'a> Text<'a> {
         let mut occurrences = vec![0; parsed.variables.len()];
         let variables = subterms(parsed.term.as_ref()).filter_map(as_variable).chain(shown.iter().copied());
         variables.for_each(|variable| occurrences[variable as usize] += 1);
-        let body = if owner.is_some() { clause.body() } else { Some(parsed.term.as_ref()) };
+        let body = if owner.is_some() || clause.is_asserted() { clause.body() } else { Some(parsed.term.as_ref()) };
         let called = called_in(image, clause, body, &occurrences);
         Text { image, symbols, clause, heights, occurrences, owner, shown, called }
     }
@@ -84,7 +84,12 @@ impl<'a> Text<'a> {
     }
 
     pub fn site(&self, term: TermRef) -> Site {
-        Site { place: self.clause.place(term), owner: self.owner, scope: self.clause.scope(), caller: None }
+        Site { place: self.clause.place(term), owner: self.owner, scope: self.place_scope(), caller: None }
+    }
+
+    /// What goes wrong in an asserted clause is shown where the program called it, as for the library.
+    pub fn place_scope(&self) -> Scope {
+        if self.clause.is_asserted() { Scope::Library } else { self.clause.scope() }
     }
 
     /// How the term is called, if it is a closure that is only ever called.

@@ -60,6 +60,11 @@ impl<'a> Head<'a> {
         Head { cells, args: head.args_of(head.deref(term)) }
     }
 
+    /// Whether the first argument is a small integer or an atom of the program's text.
+    pub fn starts_with_constant(self) -> bool {
+        self.args.first().is_some_and(|&arg| self.deref(arg).is_immediate())
+    }
+
     pub(super) fn arity(self) -> usize {
         self.args.len()
     }

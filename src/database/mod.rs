@@ -41,7 +41,31 @@ struct Changes {
     predicates: FxHashMap<Functor, Option<Predicate>>,
     /// How many clauses have been erased. A goal sees those erased after it began.
     generation: u64,
+    leases: FxHashMap<Functor, Lease>,
     charge: Charge,
+}
+
+/// Holds until a predicate next changes.
+#[derive(Clone, Default)]
+pub(crate) struct Lease(Arc<AtomicBool>);
+
+impl Lease {
+    #[inline]
+    pub fn holds(&self) -> bool {
+        !self.0.load(Ordering::Acquire)
+    }
+}
+
+impl Changes {
+    /// The predicate is about to change.
+    #[inline]
+    fn revoke(&mut self, functor: Functor) {
+        if !self.leases.is_empty()
+            && let Some(lease) = self.leases.remove(&functor)
+        {
+            lease.0.store(true, Ordering::Release);
+        }
+    }
 }
 
 /// Where a goal's clauses are.
@@ -65,7 +89,8 @@ impl Database {
     }
 
     fn over(tables: Arc<FxHashMap<Functor, Table>>, budget: &Arc<Budget>) -> Database {
-        let changes = Changes { predicates: FxHashMap::default(), generation: 0, charge: Charge::new(budget, 0) };
+        let (predicates, leases) = Default::default();
+        let changes = Changes { predicates, generation: 0, leases, charge: Charge::new(budget, 0) };
         Database { tables, has_changes: AtomicBool::new(false), changes: Mutex::new(changes) }
     }
 
@@ -113,6 +138,7 @@ impl Database {
     pub fn insert(&self, functor: Functor, packet: &[Cell], position: Position) -> Outcome<()> {
         let changes = &mut *self.changes.lock();
         changes.charge.budget().admit(size_of_val(packet))?;
+        changes.revoke(functor);
         self.change(changes, functor, |predicate, charge| predicate.insert(packet, position, charge))
     }
 
@@ -124,6 +150,7 @@ impl Database {
     /// Erases a clause on behalf of `eraser`. False if anyone else has already erased it.
     pub fn erase(&self, functor: Functor, clause: &Clause, eraser: u64) -> bool {
         let changes = &mut *self.changes.lock();
+        changes.revoke(functor);
         match changes.predicates.get_mut(&functor) {
             Some(Some(predicate)) if clause.is_live() => {
                 changes.generation += 1;
@@ -138,6 +165,7 @@ impl Database {
     /// Removes a dynamic predicate and its clauses.
     pub fn abolish(&self, functor: Functor, eraser: u64) {
         let changes = &mut *self.changes.lock();
+        changes.revoke(functor);
         self.has_changes.store(true, Ordering::Release);
         let old = match self.tables.contains_key(&functor) {
             true => changes.predicates.insert(functor, None),
@@ -203,6 +231,19 @@ impl Database {
             .chain(predicates.iter().filter(|(_, predicate)| predicate.is_some()).map(|(functor, _)| functor))
             .copied()
             .collect()
+    }
+
+    pub fn lease(&self, functor: Functor) -> Lease {
+        self.changes.lock().leases.entry(functor).or_default().clone()
+    }
+
+    /// [`Database::packets`], unless they have more cells than this.
+    pub fn packets_within(&self, functor: Functor, most: usize) -> Option<Vec<Cell>> {
+        let cells = match self.changes.lock().predicates.get(&functor) {
+            Some(predicate) => predicate.iter().flat_map(Predicate::clauses).map(|clause| clause.packet().len()).sum(),
+            None => self.tables.get(&functor)?.bytes() / size_of::<Cell>(),
+        };
+        (cells <= most).then(|| self.packets(functor))
     }
 
     /// A copy of a predicate's clauses, as packets end to end.

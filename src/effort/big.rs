@@ -86,8 +86,11 @@ pub(crate) fn printing(value: &IBig, radix: u32) -> Result<(), Refused> {
     conversion(words(value), radix, 2.0)
 }
 
-/// Reading so many digits.
+/// Reading so many digits. A short number is never refused, since the library's text is read once for all runs.
 pub(crate) fn parsing(digits: usize, radix: u32) -> Result<(), Refused> {
+    if digits <= 64 * SHORT {
+        return Ok(());
+    }
     conversion((digits as f64 * f64::from(radix).log2() / 64.0) as usize, radix, 1.0)
 }
 

@@ -160,9 +160,14 @@ impl Loader {
         self.deadline = deadline;
     }
 
+    pub fn deadline(&self) -> Option<Instant> {
+        self.deadline
+    }
+
     fn must_stop(&self) -> bool {
         self.errors.len() >= MAX_DIAGNOSTICS
             || self.charge.budget().is_exceeded()
+            || crate::effort::is_refused()
             || self.deadline.is_some_and(|deadline| Instant::now() > deadline)
     }
 

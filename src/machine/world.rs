@@ -17,6 +17,7 @@ pub(crate) struct World {
     pub image: Arc<Image>,
     /// The code of the query, which is not in the image.
     pub query: Arc<Code>,
+    pub hot: super::HotCode,
     /// By [`crate::compile::BuiltinId`].
     pub builtins: &'static [&'static Builtin],
     /// Runs a goal whose predicate has no code. Its one argument is the goal.

@@ -129,6 +129,7 @@ impl Run {
         let world = Arc::new(World {
             image,
             query: query.code.clone(),
+            hot: Default::default(),
             builtins: builtins::all(),
             stored,
             symbols: if launch.shares_symbols { query.symbols.clone() } else { Arc::new(query.symbols.fork()) },

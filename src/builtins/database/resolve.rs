@@ -67,6 +67,9 @@ pub(super) fn retract(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
 impl Search {
     #[inline]
     fn begin(self, machine: &mut Machine) -> Outcome<Flow> {
+        if self.purpose == Purpose::Call && machine.enter_hot_code(self.functor, self.head) {
+            return Ok(Flow::True);
+        }
         let goal = Head::of_goal(&machine.heap, self.head);
         match machine.state().database.find(self.functor, goal) {
             Found::Table(table) => {
@@ -142,7 +145,10 @@ impl Search {
         match body {
             _ if self.purpose != Purpose::Call => machine.unify(body, self.body).into(),
             Cell::TRUE => Flow::True,
-            _ => Flow::CallWithin { goal: body, barrier },
+            _ => {
+                machine.note_rule_call(self.functor, self.head);
+                Flow::CallWithin { goal: body, barrier }
+            }
         }
     }
 }

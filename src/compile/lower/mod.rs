@@ -277,7 +277,7 @@ impl Lowering<'_, '_> {
                 Callee::Local(own)
             }
             Target::Procedure(id) => {
-                if self.text.clause.scope() == Scope::Program && image.procedure(id).scope == Scope::Library {
+                if self.text.place_scope() == Scope::Program && image.procedure(id).scope == Scope::Library {
                     self.emit(Op::Site, &[], &[], &[]);
                 }
                 Callee::Procedure(id)
