@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::step::Topic;
 use crate::store::Cell;
 use crate::term::Term;
 use crate::text::DecodeError;
@@ -18,8 +19,8 @@ pub(crate) struct Batch {
     pub count: usize,
     /// The number and the line of each element that is not on the line after the last one's.
     pub(super) lines: Vec<(usize, u64)>,
-    /// Text that was passed over by rule.
-    pub(super) notes: Vec<DecodeError>,
+    /// On text that was passed over by rule, or that is in doubt.
+    pub(super) notes: Vec<(Topic, DecodeError)>,
     /// The first few of the `bad` records.
     pub(super) faults: Vec<DecodeError>,
     pub(super) bad: BadRecords,

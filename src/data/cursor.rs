@@ -66,8 +66,12 @@ impl Cursor {
                 Ok(Step::Mended(length, flaw)) => (length, Some(flaw), true),
                 Ok(Step::Passed(length)) => (length, None, false),
                 Ok(Step::Noted(length, note)) => {
-                    batch.notes.push(self.place.error(note));
+                    batch.notes.push((note.topic, self.place.error(note.message)));
                     (length, None, false)
+                }
+                Ok(Step::Doubted(length, note)) => {
+                    batch.notes.push((note.topic, self.place.error(note.message)));
+                    (length, None, true)
                 }
                 Ok(Step::Dropped(length)) => {
                     self.advance(rest.text, length, marks);
@@ -121,7 +125,7 @@ impl Cursor {
         let text = &window.text[..window.text.ceil_char_boundary(limit + 1)];
         window = Window { text, is_last: false, is_settled: true };
         let extent = match self.grammar.step(window, batch) {
-            Ok(Step::Element(length) | Step::Mended(length, _))
+            Ok(Step::Element(length) | Step::Mended(length, _) | Step::Doubted(length, _))
                 if text[..length].trim_end_matches('\n').len() > limit =>
             {
                 Extent::Record(length)

@@ -92,7 +92,7 @@ impl Decoder {
         self.bad
     }
 
-    /// What a user should be told: of title rows, and of the first few bad records.
+    /// What a user should be told: of title rows, of rows and figures that are in doubt, and of the first few bad records.
     pub fn notes(&self) -> &[DecodeError] {
         &self.notes
     }
@@ -108,7 +108,9 @@ impl Decoder {
             self.ready.extend(packets(&batch.cells).map(export).chain(batch.terms).map(Ok));
             self.ready.extend(batch.error.map(|(error, _)| Err(error)));
             let unshown = (MOST_SHOWN as u64).saturating_sub(self.bad.skipped + self.bad.mended);
-            self.notes.extend(batch.notes.into_iter().chain(batch.faults.into_iter().take(unshown as usize)));
+            self.notes.extend(
+                batch.notes.into_iter().map(|(_, note)| note).chain(batch.faults.into_iter().take(unshown as usize)),
+            );
             self.bad.add(batch.bad);
         }
         has_more

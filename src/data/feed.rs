@@ -171,11 +171,11 @@ impl State {
         let unshown = (MOST_SHOWN as u64).saturating_sub(self.bad.skipped + self.bad.mended);
         self.bad.add(batch.bad);
         let file = &self.file;
-        let notes = batch.notes.iter().chain(batch.faults.iter().take(unshown as usize));
+        let notes = batch.notes.iter().map(|(_, note)| note).chain(batch.faults.iter().take(unshown as usize));
         let notes = notes.map(|note| format!("{file}, line {}: {}", note.line(), note.message())).collect();
         self.failure = batch.error.map(|(error, is_record)| match is_record && self.stops_at_bad {
             true => {
-                format!("{file}, {error}\n`--bad skip` drops bad records, and `--bad replace` first mends what it can")
+                format!("{file}, {error}. `--bad skip` drops bad records, and `--bad replace` first mends what it can")
             }
             false => format!("{file}, {error}"),
         });

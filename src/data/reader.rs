@@ -9,7 +9,7 @@ use super::batch::Batch;
 use super::cursor::{Cursor, Pause, Reading};
 use super::grammar::{Grammar, Probe};
 use super::options::{Bad, Format};
-use super::step::Window;
+use super::step::{Topic, Window};
 use crate::text::{DecodeError, Encoding, MAX_ELEMENT_BYTES, Place, TextDecoder};
 
 /// The most text that one call reads, unless a record is longer.
@@ -50,6 +50,7 @@ pub(super) struct Reader {
     cursor: Cursor,
     /// The length at which the next record was found unfinished.
     waiting: Option<(usize, Probe)>,
+    noted: Vec<Topic>,
     state: State,
 }
 
@@ -64,7 +65,15 @@ enum State {
 impl Reader {
     pub fn new(rules: Rules) -> Reader {
         let bytes = TextDecoder::new(rules.encoding).replacing(rules.bad != Bad::Stop);
-        Reader { rules, bytes, text: String::new(), cursor: rules.cursor(), waiting: None, state: State::Open }
+        Reader {
+            rules,
+            bytes,
+            text: String::new(),
+            cursor: rules.cursor(),
+            waiting: None,
+            noted: Vec::new(),
+            state: State::Open,
+        }
     }
 
     /// Whether it has given the last element, or an error.
@@ -110,8 +119,13 @@ impl Reader {
         };
         let (marks, mark_cause) = (&self.bytes.marks[..], &self.bytes.mark_cause[..]);
         let reading = Reading { window, marks, mark_cause, bad: self.rules.bad, max_record_bytes };
-        let start = self.cursor.at;
+        let (start, earlier) = (self.cursor.at, batches.len());
         let pause = read_block(&mut self.cursor, reading, self.rules.threads, batches);
+        // Each thread has its own memory of what it has noted.
+        for batch in &mut batches[earlier..] {
+            batch.notes.retain(|(topic, _)| !self.noted.contains(topic));
+            self.noted.extend(batch.notes.iter().map(|&(topic, _)| topic));
+        }
         let probe = self.waiting.take().filter(|_| self.cursor.at == start).map(|(_, probe)| probe);
         match pause {
             Pause::FarEnough => return true,

@@ -37,9 +37,32 @@ pub(super) enum Step {
     /// Space, punctuation or a header.
     Passed(usize),
     /// Text that is passed over, and that the user should hear of.
-    Noted(usize, String),
+    Noted(usize, Box<Note>),
+    /// An element that may not be what its writer meant.
+    Doubted(usize, Box<Note>),
     /// More of a record that has been found bad.
     Dropped(usize),
+}
+
+pub(super) struct Note {
+    pub topic: Topic,
+    pub message: String,
+}
+
+/// A file gets one note on each.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Topic {
+    Title,
+    Units,
+    Total,
+    Figure,
+}
+
+impl Topic {
+    #[cold]
+    pub fn note(self, message: String) -> Box<Note> {
+        Box::new(Note { topic: self, message })
+    }
 }
 
 pub(super) enum Halt {

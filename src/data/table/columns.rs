@@ -7,7 +7,7 @@ use super::sample::Sample;
 use super::split::Field;
 use crate::data::json::small_integer;
 use crate::data::options::{Csv, Header};
-use crate::data::step::{Extent, Halt, excerpt};
+use crate::data::step::{Extent, Halt, Note, Topic, excerpt};
 use crate::store::{Atom, Cell, Key, Packer};
 
 pub(super) struct Columns {
@@ -15,6 +15,7 @@ pub(super) struct Columns {
     keys: Vec<Option<Key>>,
     /// The header as it is written.
     line: String,
+    has_quotes: bool,
     converts: bool,
     has_decimal_commas: bool,
     /// The decimal mark of the first rows, where the other mark could group thousands.
@@ -49,22 +50,43 @@ impl Columns {
         let has_decimal_commas = sample.dialect.separator == ';';
         let usual_mark = sample.decimal_mark().filter(|_| has_decimal_commas);
         let line = line.trim_end_matches('\n').to_owned();
-        Ok(Columns { keys, line, converts: !options.strings, has_decimal_commas, usual_mark })
+        Ok(Columns {
+            keys,
+            line,
+            has_quotes: sample.dialect.has_quotes,
+            converts: !options.strings,
+            has_decimal_commas,
+            usual_mark,
+        })
     }
 
-    /// Appends the object of a row, which has its line end.
-    pub fn object(&self, row: &str, fields: &[Field], cells: &mut Vec<Cell>) -> Result<(), Halt> {
+    /// Appends the object of a row, which has its line end. Gives a note if it is in doubt, on a topic not yet `noted`.
+    pub fn object(
+        &self,
+        row: &str,
+        fields: &[Field],
+        noted: &[Topic],
+        cells: &mut Vec<Cell>,
+    ) -> Result<Option<Box<Note>>, Halt> {
         let bad = |at: u32, message: String| Halt::spoiling(Extent::Record(row.len()), at as usize, message);
         if fields.len() != self.keys.len() {
             let (found, due) = (fields.len(), self.keys.len());
             let plural = if found == 1 { "" } else { "s" };
-            return Err(bad(0, format!("this row has {found} field{plural}, and the header has {due}")));
+            let hint = match self.has_quotes || !row.contains('"') {
+                true => "",
+                false => "; TSV has no quotes, so if the table does, give `--in csv --separator tab`",
+            };
+            let row_text = excerpt(row.trim_end());
+            return Err(bad(
+                0,
+                format!("this row has {found} field{plural}, and the header has {due}: {row_text}{hint}"),
+            ));
         }
         let bare = row.strip_suffix('\n').unwrap_or(row);
         if fields.len() > 1 && bare.strip_prefix('\u{feff}').unwrap_or(bare) == self.line {
             return Err(bad(0, "this row repeats the header".into()));
         }
-        let mut packer = Packer::new(cells);
+        let (mut packer, mut note) = (Packer::new(cells), None);
         let mut tail = packer.object(Packer::ROOT);
         for (key, field) in self.keys.iter().zip(fields) {
             let text = field.text(row);
@@ -84,11 +106,21 @@ impl Columns {
                 }
                 _ => None,
             };
+            if value.is_none() && !text.as_bytes().first().is_some_and(u8::is_ascii_alphabetic) {
+                note = note.or_else(|| self.doubt_figure(text, noted));
+            }
             let value = value.unwrap_or_else(|| packer.string(text));
             packer.fill(slot, value);
         }
         packer.finish();
-        Ok(())
+        Ok(doubt_total(row, fields, noted).or(note))
+    }
+
+    fn doubt_figure(&self, text: &str, noted: &[Topic]) -> Option<Box<Note>> {
+        (self.converts && !noted.contains(&Topic::Figure) && numbers::is_formatted(text)).then(|| {
+            let remedy = "to have numbers, save the table with plain ones; `--strings` says that text is meant";
+            Topic::Figure.note(format!("{} and the like are read as strings; {remedy}", excerpt(text)))
+        })
     }
 
     #[inline]
@@ -109,6 +141,17 @@ impl Columns {
         }
         Ok(numbers::value(text, mark, packer))
     }
+}
+
+#[inline]
+fn doubt_total(row: &str, fields: &[Field], noted: &[Topic]) -> Option<Box<Note>> {
+    let first = fields.iter().map(|field| field.text(row)).find(|text| !text.is_empty())?;
+    let label = Some(trim(&first)).filter(|text| text.ends_with(['l', 's', 'L', 'S', ':']))?.trim_end_matches(':');
+    let is_total = ["total", "totals", "subtotal", "grand total"].iter().any(|word| label.eq_ignore_ascii_case(word));
+    (is_total && !noted.contains(&Topic::Total)).then(|| {
+        Topic::Total
+            .note(format!("the row {} is read like any other; filter it out if it sums up the rest", excerpt(label)))
+    })
 }
 
 #[inline(always)]

@@ -16,7 +16,7 @@ pub(crate) use write::RowStyle;
 
 use super::json;
 use super::options::{Csv, Separator};
-use super::step::{Extent, Halt, Step, Window, excerpt};
+use super::step::{Extent, Halt, Step, Topic, Window, excerpt};
 use crate::store::{Cell, Packer};
 
 #[derive(Clone)]
@@ -25,6 +25,7 @@ pub(super) struct Table {
     dialect: Dialect,
     phase: Phase,
     fields: Vec<Field>,
+    noted: Vec<Topic>,
 }
 
 #[derive(Clone)]
@@ -35,8 +36,8 @@ enum Phase {
     Sampling {
         finds_separator: bool,
     },
-    /// The header is known, and takes so many bytes.
-    Header(usize, Arc<Columns>),
+    /// The header is known, and takes so many bytes. It may have a row of units below it.
+    Header(usize, Arc<Columns>, bool),
     Objects(Arc<Columns>),
     Lists,
 }
@@ -45,12 +46,18 @@ impl Table {
     pub fn csv(options: Csv) -> Table {
         let dialect =
             Dialect { separator: options.separator.character(), has_quotes: true, is_padded: options.header.is_some() };
-        Table { options, dialect, phase: Phase::Start, fields: Vec::new() }
+        Table { options, dialect, phase: Phase::Start, fields: Vec::new(), noted: Vec::new() }
     }
 
     pub fn tsv(options: Csv) -> Table {
         let dialect = Dialect { separator: '\t', has_quotes: false, is_padded: false };
-        Table { options, dialect, phase: Phase::Sampling { finds_separator: false }, fields: Vec::new() }
+        Table {
+            options,
+            dialect,
+            phase: Phase::Sampling { finds_separator: false },
+            fields: Vec::new(),
+            noted: Vec::new(),
+        }
     }
 
     pub fn has_quotes(&self) -> bool {
@@ -75,7 +82,12 @@ impl Table {
             (Some(_), fields) if fields.iter().all(|field| trim(&field.text(row)).is_empty()) => {
                 return Ok(Step::Passed(length));
             }
-            (Some(columns), fields) => columns.object(row, fields, cells)?,
+            (Some(columns), fields) => {
+                if let Some(note) = columns.object(row, fields, &self.noted, cells)? {
+                    self.noted.push(note.topic);
+                    return Ok(Step::Doubted(length, note));
+                }
+            }
             (None, [only]) if !only.is_quoted && is_blank(&only.text(row)) => return Ok(Step::Passed(length)),
             (None, _) => self.list(row, cells),
         }
@@ -110,7 +122,12 @@ impl Table {
                 }
                 (Phase::Lists, Step::Passed(0))
             }
-            Phase::Header(length, columns) => (Phase::Objects(columns), Step::Passed(length)),
+            Phase::Header(length, columns, false) => (Phase::Objects(columns), Step::Passed(length)),
+            Phase::Header(length, columns, true) => {
+                let note = "the row below this header has none of the numbers of the later rows; it is read like them, \
+                            so drop it if it holds units or more of the header";
+                (Phase::Objects(columns), Step::Noted(length, Topic::Units.note(note.into())))
+            }
             rows => (rows, Step::Passed(0)),
         };
         Ok(step)
@@ -147,7 +164,18 @@ impl Table {
                     "this header has no tab; if the table has another separator, give `--in csv`".into(),
                 ));
             }
-            Ok(Phase::Header(length, Arc::new(Columns::new(line, &self.fields, &sample, self.options)?)))
+            let is_in_quotes = |field: &Field| matches!(field.text(line).as_bytes(), [] | [b'"', .., b'"']);
+            if !self.dialect.has_quotes && self.fields.iter().all(is_in_quotes) {
+                return Err(spoilt(
+                    0,
+                    "this header is in quotes, which TSV does not have; give `--in csv --separator tab`".into(),
+                ));
+            }
+            Ok(Phase::Header(
+                length,
+                Arc::new(Columns::new(line, &self.fields, &sample, self.options)?),
+                sample.has_units(),
+            ))
         });
         let phase = read.map_err(|halt| match halt {
             Halt::Bad(flaw) => spoilt(start + flaw.at, flaw.message),
@@ -155,8 +183,13 @@ impl Table {
         })?;
         let step = match (sample.header(), excerpt(window.text.lines().next().unwrap_or_default())) {
             (0, _) => Step::Passed(start),
-            (1, first) => Step::Noted(start, format!("skipped a title row above the header: {first}")),
-            (count, first) => Step::Noted(start, format!("skipped {count} title rows above the header, from {first}")),
+            (1, first) => {
+                Step::Noted(start, Topic::Title.note(format!("skipped a title row above the header: {first}")))
+            }
+            (count, first) => Step::Noted(
+                start,
+                Topic::Title.note(format!("skipped {count} title rows above the header, from {first}")),
+            ),
         };
         Ok((phase, step))
     }

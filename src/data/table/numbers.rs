@@ -47,3 +47,24 @@ pub(super) fn value(number: &str, mark: char, packer: &mut Packer) -> Option<Cel
     };
     float.is_finite().then(|| packer.float(float))
 }
+
+/// Whether a field that is no number looks like one that a spreadsheet has formatted: `$5`, `12%`, `1,234.5` or `１２`.
+pub(super) fn is_formatted(text: &str) -> bool {
+    let is_unit = |c: char| matches!(c, '$' | '€' | '£' | '¥' | '₹' | '￥' | '%' | '−');
+    let is_wide = |c: char| matches!(c, '０'..='９');
+    let is_mark = |c: char| matches!(c, ',' | '.' | '\'' | ' ' | '\u{a0}' | '\u{202f}' | '．');
+    let unsigned = text.strip_prefix('-').unwrap_or(text);
+    if !unsigned.chars().all(|c| c.is_ascii_digit() || is_mark(c) || is_unit(c) || is_wide(c)) {
+        return false;
+    }
+    if unsigned.contains(is_unit) || unsigned.contains(is_wide) {
+        return unsigned.contains(|c: char| c.is_ascii_digit() || is_wide(c));
+    }
+    // Points alone make versions and addresses, and spaces alone telephone numbers.
+    let groups: Vec<_> = unsigned.split(is_mark).collect();
+    let [first, middle @ .., last] = &groups[..] else { return false };
+    unsigned.contains([',', '\'', '\u{a0}', '\u{202f}'])
+        && !first.is_empty()
+        && !last.is_empty()
+        && middle.iter().all(|group| group.len() == 3)
+}

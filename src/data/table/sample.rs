@@ -115,6 +115,16 @@ impl Sample {
             .unwrap_or(0)
     }
 
+    /// Whether the row below the header has text where all the later ones have numbers, and no number itself.
+    pub fn has_units(&self) -> bool {
+        let Some([_, first, later @ ..]) = self.rows.get(self.header()..) else { return false };
+        let is_number =
+            |row: &Row, column: usize| row.fields.get(column).is_some_and(|field| decimal_mark(field).is_some());
+        let is_unit =
+            |(column, field): (usize, &String)| !field.is_empty() && later.iter().all(|row| is_number(row, column));
+        !first.has_number() && later.len() > 1 && first.fields.iter().enumerate().any(is_unit)
+    }
+
     /// Whether the first two rows are so plainly a header and a row that no more need be waited for.
     fn is_plain(&self) -> bool {
         let [header, row, ..] = &self.rows[..] else { return false };
@@ -124,6 +134,7 @@ impl Sample {
             && header.fields.len() > 2
             && header.fields.len() == row.fields.len()
             && header.fields.iter().all(is_name)
+            && row.has_number()
     }
 }
 

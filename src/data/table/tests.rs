@@ -132,6 +132,23 @@ fn text_cannot_become_a_formula_unless_raw() {
     assert_eq!(written(&Term::list([Term::from(-1), Term::from(-0.5), Term::atom("-")]), Csv::default()), "-1,-0.5,'-");
 }
 
+#[test]
+fn what_is_in_doubt_gets_one_note() {
+    let notes = |text: &str| {
+        let mut decoder = Decoder::new(Format::Csv(Csv::default().header(Header::Tidy)));
+        decoder.feed(text.as_bytes());
+        decoder.finish();
+        assert_eq!(decoder.by_ref().flatten().count(), text.lines().count() - 1);
+        decoder.notes().iter().map(|note| note.line()).collect::<Vec<_>>()
+    };
+    for figure in ["$5", "-1,250.5", "1.250,5", "1\u{a0}250", "12 %", "1,5", "１２"] {
+        assert_eq!(notes(&format!("a\n1\n\"{figure}\"\n\"{figure}\"\n")), [3], "{figure}");
+    }
+    assert_eq!(notes("a\n007\n10.100.200.250\n555 123 456\n2024-03-01\n\"1,2,3\"\n$\n-\n"), [0; 0]);
+    assert_eq!(notes("a,b\nx,1\nTotal:,1\n"), [3]);
+    assert_eq!(notes("a,b,c\n,kg,\nx,1,y\nx,2,y\n"), [1]);
+}
+
 proptest! {
     #![proptest_config(config())]
 
