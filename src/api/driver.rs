@@ -184,7 +184,7 @@ impl Driver {
     /// Where an element of an input came from.
     fn origin(&self, port: usize, index: u64) -> Option<String> {
         let (_, feed, earlier) = self.feeds.iter().find(|feed| feed.0 == port)?;
-        feed.origin(earlier + index).map(|(file, line)| format!("{file}, line {line}"))
+        feed.describe(earlier + index)
     }
 
     fn write(&mut self, stream: Standard, bytes: &[u8]) -> Result<()> {

@@ -26,6 +26,7 @@ pub mod reference;
 mod report;
 mod run;
 mod session;
+mod sight;
 mod streams;
 mod terms;
 

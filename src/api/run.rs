@@ -13,6 +13,7 @@ use super::ends::{self, Connection};
 use super::format::{Encoder, Feed};
 use super::mapped::mapped;
 use super::plan::Plan;
+use super::sight::keys_seen;
 use super::{Answer, Answers, Elements, Error, ErrorKind, Events, Limits, Result, Stats};
 use crate::Term;
 use crate::runtime::HostInput;
@@ -77,7 +78,21 @@ impl Run {
     /// [`Run::try_input`], and treats an error in the same way. One term, value or row may have an eighth as much text
     /// as the run may have [memory](Limits::memory).
     pub fn read(self, name: &str, feed: &Feed) -> Run {
+        if feed.is_reserved() {
+            return self.refuse(Error::plain(ErrorKind::Usage, "an earlier run was the last to read this feed"));
+        }
         self.connect(name, EndKind::Exit, Connection::Input(HostInput::Feed(feed.clone())))
+    }
+
+    /// Like [`Run::read`], for the last run that reads this feed. If all that the goal can do with its objects is to look
+    /// up some keys, a long input is read faster, as the others are checked but not built.
+    pub fn read_last(self, name: &str, feed: &Feed) -> Run {
+        let (image, prepared, input) = (self.0.image.clone(), self.0.prepared.clone(), name.to_owned());
+        // A trace shows the elements.
+        let seen = move || keys_seen(&image, &prepared.goal.parsed, &input).filter(|_| !image.options.trace);
+        let run = self.read(name, feed);
+        feed.reserve(Box::new(seen));
+        run
     }
 
     /// Says that the host writes this file while the run goes on. Neither [`Run::read`] nor `$read` may then read it.

@@ -7,7 +7,7 @@ use super::args;
 use super::io::opening::{file_error, path};
 use crate::data::{Bad, Csv, Delivery, Encoder, Feed, Format, Handle, Header, Separator, Sink, Source};
 use crate::machine::{Flow, Machine};
-use crate::store::{Atom, Cell, Fault, FaultKind, Heap, Outcome, export_packet, packets};
+use crate::store::{Atom, Cell, Fault, FaultKind, Heap, Outcome, Packed, packets};
 use crate::stream::Output;
 use crate::text::Encoding;
 
@@ -92,7 +92,7 @@ impl Choices {
 fn open_source(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let heap = &machine.heap;
     let Choices { format, csv, items, follows, bad, encoding } = Choices::of(heap, args[1], true)?;
-    let mut source = Source::new().csv(csv).items(items).follow(follows).bad(bad);
+    let mut source = Source::new().csv(csv).items(items).follow(follows).bad(bad).ticking();
     source = format.map(|format| format(csv)).into_iter().fold(source, Source::format);
     source = encoding.into_iter().fold(source, Source::encoding);
     let given = heap.deref(args[0]);
@@ -144,15 +144,14 @@ fn open_sink(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
 
 fn write_record(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
     let Handle::Writer(writer) = handle(machine, args[0])? else { return Ok(Flow::False) };
-    let (writer, packet) = (&mut *writer.lock(), machine.heap.packet(args[1])?);
-    machine.charge(packet.len() / 4);
-    let symbols = machine.heap.symbols();
-    if !writer.encoder.packet(&packet, symbols, &mut writer.line) {
-        writer.encoder.element(&export_packet(&packet, symbols)?, &mut writer.line).map_err(|error| {
+    let writer = &mut *writer.lock();
+    if !writer.encoder.cells((Packed::of_heap(&machine.heap), args[1]), &mut writer.line) {
+        writer.encoder.element(&machine.heap.export(args[1])?, &mut writer.line).map_err(|error| {
             let remedy = error.remedy().map_or(String::new(), |remedy| format!("; {remedy}"));
             Fault::domain("record", args[1]).explained(as_options(&format!("{error}{remedy}")))
         })?;
     }
+    machine.charge(writer.line.len() / 8);
     written(writer.write_line())
 }
 

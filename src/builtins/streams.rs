@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::arith;
 use crate::machine::{BagRequest, Builtin, Flow, Machine, Note, Peeked, Request, Stop, Wait};
 use crate::store::{Atom, Cell, Fault, FaultKind, Number, Outcome, Tag, View};
-use crate::stream::{Admission, Reader, State, Supply};
+use crate::stream::{Admission, Output, Reader, State, Supply};
 use crate::term::EndKind;
 
 table! { "Streams";
@@ -96,6 +96,12 @@ fn insert(machine: &mut Machine, args: &[Cell]) -> Outcome<Flow> {
         // The batch is full. Its reader should have it while this machine fills the next.
         return machine.stop_and_retry(Stop::Yield);
     }
+    let is_for_host = writer.port().is_some() && writer.state() == State::Open;
+    if is_for_host && !machine.world.image.options.trace && machine.send_encoded(element) {
+        machine.ends.entrances[entrance].writer.count_aside();
+        machine.count_element();
+        return Ok(Flow::True);
+    }
     let mut packet = Vec::with_capacity(8);
     machine.heap.pack(element, &mut packet)?;
     machine.charge(packet.len() / 4);
@@ -112,9 +118,10 @@ pub(crate) fn offer(machine: &mut Machine, entrance: usize, packet: &[Cell], reg
     if let Some(&(_, port)) = writer.port()
         && writer.state() == State::Open
     {
-        machine.send_element(port, packet)?;
-        machine.ends.entrances[entrance].writer.count_aside();
+        let element = crate::store::export_packet(packet, machine.heap.symbols())?;
+        writer.count_aside();
         machine.note_insert(entrance, packet);
+        machine.send(Output::Element(port, element));
         machine.count_element();
         return Ok(Admission::Inserted);
     }

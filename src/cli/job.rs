@@ -29,6 +29,8 @@ pub struct Host<'a> {
     pub input: Input,
     /// How many more elements and answers `-n` allows.
     pub lines_left: u64,
+    /// No later goal will read the input.
+    pub is_last_goal: bool,
 }
 
 /// Dropping it stops the run, and lets it flush its files.
@@ -60,6 +62,7 @@ impl<'b> Host<'b> {
                 let problem = Problem::new(format!("both `>{first}<` and `>{second}<` would read standard input"));
                 Err(Stop::Usage(problem.help("write to one of them, or give both the same name")))
             }
+            (Some(name), None) if self.is_last_goal => Ok(run.read_last(name, self.input.feed(self.options)?)),
             (Some(name), None) => Ok(run.read(name, self.input.feed(self.options)?)),
             _ if query.outputs().chain(query.variables()).next().is_none() => Ok(run.once()),
             _ => Ok(run),

@@ -55,7 +55,7 @@ fn load_and_run(args: &RunArgs, observer: Option<Observer>, console: &mut Consol
     let input = Input::new(Source::Standard);
     console.sink = sink(files, options, &input)?;
     let lines_left = options.lines.unwrap_or(u64::MAX);
-    let mut host = Host { options, console, session: program.session(), input, lines_left };
+    let mut host = Host { options, console, session: program.session(), input, lines_left, is_last_goal: false };
     let mut shown = program.warnings().to_vec();
     let result = run_goals(&program, goal.as_deref(), &mut host, &mut shown);
     if matches!(&result, Err(Stop::Program(error)) if matches!(error.kind(), ErrorKind::Failed | ErrorKind::Deadlock)) {
@@ -87,7 +87,8 @@ fn run_goals(program: &Program, goal: Option<&str>, host: &mut Host, shown: &mut
     for query in &initializations {
         initialize(&host.session.adopt(query)?, host)?;
     }
-    for query in &queries {
+    for (index, query) in queries.iter().enumerate() {
+        host.is_last_goal = goal.is_none() && index + 1 == queries.len();
         answer(&host.session.adopt(query)?, host)?;
     }
     let Some(goal) = goal else { return Ok(()) };
@@ -96,12 +97,16 @@ fn run_goals(program: &Program, goal: Option<&str>, host: &mut Host, shown: &mut
         host.console.report(&warning);
         shown.push(warning);
     }
+    host.is_last_goal = true;
     answer(&query, host)
 }
 
 /// Opens the file of `--to`, which must be neither the input nor the program.
 pub fn sink(files: &[PathBuf], options: &Options, input: &Input) -> Result<Option<Sink>, Stop> {
-    let Some(path) = options.formats.to.as_ref().filter(|path| path.as_os_str() != "-") else { return Ok(None) };
+    let Some(path) = options.formats.to.as_ref().filter(|path| !matches!(path.to_str(), Some("-" | "/dev/stdout")))
+    else {
+        return Ok(None);
+    };
     let feed = input.feed(options)?;
     let sink = Sink::create(path).map_err(|error| Stop::system(&format!("write {}", path.display()), &error))?;
     let program = Feed::open(files.iter().fold(format::Source::new(), format::Source::path));

@@ -123,7 +123,7 @@ impl Cursor {
             return self.grammar.step(window, batch);
         }
         let text = &window.text[..window.text.ceil_char_boundary(limit + 1)];
-        window = Window { text, is_last: false, is_settled: true };
+        window = Window { text, is_last: false, is_settled: true, ..window };
         let extent = match self.grammar.step(window, batch) {
             Ok(Step::Element(length) | Step::Mended(length, _) | Step::Doubted(length, _))
                 if text[..length].trim_end_matches('\n').len() > limit =>
@@ -138,7 +138,10 @@ impl Cursor {
 
     #[inline(always)]
     fn advance(&mut self, rest: &str, length: usize, marks: &mut &[usize]) {
-        self.place.advance(&rest[..length]);
+        match memchr::memchr(b'\n', &rest.as_bytes()[..length]) {
+            Some(end) if end + 1 == length => self.place = Place { line: self.place.line + 1, column: 1 },
+            _ => self.place.advance(&rest[..length]),
+        }
         self.at += length;
         while marks.first().is_some_and(|&mark| mark < self.at) {
             *marks = &marks[1..];

@@ -1,10 +1,10 @@
-//! Writing plain data straight from a packet. It gives up on anything else, which is then written from an owned term.
+//! Writing plain data straight from its cells. It gives up on anything else, which is then written from an owned term.
 
 use std::fmt::Write;
 
 use super::options::Format;
 use super::table::RowStyle;
-use crate::store::{Cell, Datum, Packed, Symbols};
+use crate::store::{Cell, Datum, Packed};
 use crate::term::json::write_string;
 
 /// These bound the stack, and the work spent on a term with cycles or shared parts.
@@ -17,16 +17,15 @@ struct Writer<'a> {
     max_len: usize,
 }
 
-/// Appends the first packet of `cells` as a line, or nothing. `names` are those of the table's header, if it has one.
+/// Appends a term as a line, or nothing. `names` are those of the table's header, if it has one.
 pub(super) fn write(
-    cells: &[Cell],
-    symbols: &Symbols,
+    (packet, root): (Packed, Cell),
     format: Format,
     names: Option<&[String]>,
     out: &mut String,
     max_bytes: usize,
 ) -> bool {
-    let ((packet, root), start) = (Packed::new(cells, symbols), out.len());
+    let start = out.len();
     let mut writer = Writer { packet, max_len: start + max_bytes.min(MAX_BYTES), out };
     let written = match (format, RowStyle::of(format)) {
         (Format::Text, _) => writer.text(root),

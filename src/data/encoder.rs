@@ -8,7 +8,7 @@ use super::options::Format;
 use super::step::excerpt;
 use super::table::RowStyle;
 use super::{direct, terms};
-use crate::store::{Cell, Symbols};
+use crate::store::{Cell, Packed};
 use crate::term::chars::is_symbol;
 use crate::term::{EncodeError, Ops, Shape, Term, TermRef, WriteOptions, json, write_term};
 use crate::text::MAX_ELEMENT_BYTES;
@@ -92,11 +92,11 @@ impl Encoder {
         })
     }
 
-    /// Does as [`Encoder::element`] would, for the first of the packets in `cells`. Only plain data can be written so;
+    /// Does as [`Encoder::element`] would, for a term in a packet or a heap. Only plain data can be written so;
     /// for any other term this appends nothing, and gives false.
-    pub(crate) fn packet(&self, cells: &[Cell], symbols: &Symbols, out: &mut String) -> bool {
+    pub(crate) fn cells(&self, term: (Packed, Cell), out: &mut String) -> bool {
         let names = self.header.get().map(|header| &header.names[..]);
-        direct::write(cells, symbols, self.format, names, out, self.max_line_bytes)
+        direct::write(term, self.format, names, out, self.max_line_bytes)
     }
 
     /// Appends an answer and a line end: `X = 1, Y = a` as text or terms, an object in JSON, the values in a table.

@@ -16,7 +16,7 @@ use super::batch::{BadRecords, Batch, MOST_SHOWN};
 use super::files::{FileId, unreadable};
 use super::options::Bad;
 use super::origins::Origins;
-use super::pump::{Message, Pump};
+use super::pump::{Message, Pump, Sight};
 use super::reader::GROWTH;
 use super::source::{Origin, Source};
 use crate::store::{Cell, Symbols, pack_term};
@@ -43,6 +43,9 @@ struct State {
     batches: vec::IntoIter<Batch>,
     failure: Option<String>,
     origins: Origins,
+    is_reserved: bool,
+    /// The first element that may lack keys.
+    narrowed_from: u64,
     stops_at_bad: bool,
     bad: BadRecords,
     meter: Option<Arc<Meter>>,
@@ -92,12 +95,23 @@ impl Feed {
         }
         let (sender, receiver) = async_channel::bounded(1);
         let state = State {
-            pump: Some(Pump { parts, follows: source.follows, rules: source.rules, messages: sender }),
+            pump: Some(Pump {
+                sight: None,
+                keys: None,
+                decoded: 0,
+                parts,
+                follows: source.follows,
+                ticks: source.ticks,
+                rules: source.rules,
+                messages: sender,
+            }),
             messages: Box::pin(receiver),
             file: "".into(),
             batches: Default::default(),
             failure: None,
             origins: Origins::default(),
+            is_reserved: false,
+            narrowed_from: u64::MAX,
             stops_at_bad: source.rules.bad == Bad::Stop,
             bad: BadRecords::default(),
             meter: None,
@@ -118,6 +132,26 @@ impl Feed {
     /// The file and the line at which an element starts, counting elements from 0. It is known for at least the last 65,536.
     pub fn origin(&self, element: u64) -> Option<(Arc<str>, u64)> {
         self.0.state.lock().origins.locate(element)
+    }
+
+    /// Where an element came from, for a report that shows it.
+    pub(crate) fn describe(&self, element: u64) -> Option<String> {
+        let state = self.0.state.lock();
+        let caveat =
+            if element < state.narrowed_from { "" } else { " (keys that the program never looks at are left out)" };
+        state.origins.locate(element).map(|(file, line)| format!("{file}, line {line}{caveat}"))
+    }
+
+    /// Keeps it for one last run, which has that sight of the objects.
+    pub(crate) fn reserve(&self, sight: Sight) {
+        let state = &mut *self.0.state.lock();
+        if let (Some(pump), false) = (&mut state.pump, std::mem::replace(&mut state.is_reserved, true)) {
+            pump.sight = Some(sight);
+        }
+    }
+
+    pub(crate) fn is_reserved(&self) -> bool {
+        self.0.state.lock().is_reserved
     }
 
     pub(super) fn files(&self) -> &[(FileId, String, Option<PathBuf>)] {
@@ -151,6 +185,8 @@ impl Feed {
             }
             match ready!(state.messages.as_mut().poll_next(context)) {
                 None => return Poll::Ready(None),
+                Some(Message::Tick) => return Poll::Ready(Some(Ok(Delivery::default()))),
+                Some(Message::Narrowed) => state.narrowed_from = state.origins.count,
                 Some(Message::Failure(failure)) => state.failure = Some(failure),
                 Some(Message::Note(note)) => {
                     return Poll::Ready(Some(Ok(Delivery { notes: vec![note], ..Delivery::default() })));

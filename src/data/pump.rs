@@ -25,13 +25,24 @@ const MAX_BARREN_BYTES: usize = 256 << 20;
 pub(super) enum Message {
     /// With the name of their file, and how many more of its bytes have been read.
     Batches(Arc<str>, Vec<Batch>, u64),
+    /// The objects that follow may lack the keys that the program cannot see.
+    Narrowed,
+    Tick,
     Note(String),
     Failure(String),
 }
 
+/// Finds the keys that the program can see, if that is all that it can.
+pub(crate) type Sight = Box<dyn FnOnce() -> Option<Vec<String>> + Send>;
+
 pub(super) struct Pump {
+    pub sight: Option<Sight>,
+    pub keys: Option<Vec<String>>,
+    /// The bytes that have been decoded, over all the files.
+    pub decoded: usize,
     pub parts: Vec<(Part, Format)>,
     pub follows: bool,
+    pub ticks: bool,
     pub rules: Rules,
     pub messages: Sender<Message>,
 }
@@ -88,7 +99,19 @@ impl Pump {
         self.messages.send_blocking(message).map_err(|_| Stop::Quietly)
     }
 
-    fn follow(&self, name: &Arc<str>, path: &Path, rules: Rules) -> Result<(), Stop> {
+    /// A short input is built whole. That costs less than the search, and a failure can show all of its element.
+    fn narrow(&mut self, reader: &mut Reader) -> Result<(), Stop> {
+        if let Some(keys) = self.sight.take_if(|_| self.decoded >= BLOCK_BYTES).and_then(|sight| sight()) {
+            self.keys = Some(keys);
+            self.send(Message::Narrowed)?;
+        }
+        if reader.keys.is_none() {
+            reader.keys.clone_from(&self.keys);
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self, name: &Arc<str>, path: &Path, rules: Rules) -> Result<(), Stop> {
         let mut is_awaited = false;
         while !self.messages.is_closed() {
             match File::open(path) {
@@ -107,12 +130,12 @@ impl Pump {
         Ok(())
     }
 
-    fn read_file(&self, name: &Arc<str>, file: File, rules: Rules) -> Result<(), Stop> {
+    fn read_file(&mut self, name: &Arc<str>, file: File, rules: Rules) -> Result<(), Stop> {
         let never_waits = file.metadata()?.is_file();
         self.read(name, Box::new(file), never_waits, rules)
     }
 
-    fn read(&self, name: &Arc<str>, raw: Bytes, never_waits: bool, rules: Rules) -> Result<(), Stop> {
+    fn read(&mut self, name: &Arc<str>, raw: Bytes, never_waits: bool, rules: Rules) -> Result<(), Stop> {
         let (unreported, listener) = (Rc::new(Cell::new(0)), self.messages.clone());
         let counted = Box::new(Counted(raw, unreported.clone()));
         let (mut bytes, is_compressed) = magic::decompressed(counted, move || !listener.is_closed())?;
@@ -121,7 +144,8 @@ impl Pump {
             let (count, result) = fill(&mut bytes, &mut block, never_waits);
             reader.push(&block[..count], matches!(result, Ok(true)));
             let is_quiet = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::TimedOut);
-            barren += count;
+            self.narrow(&mut reader)?;
+            (barren, self.decoded) = (barren + count, self.decoded + count);
             let mut has_more = true;
             while has_more {
                 let mut batches = Vec::new();
@@ -139,6 +163,8 @@ impl Pump {
             }
             if !is_quiet {
                 result?;
+            } else if self.ticks {
+                self.send(Message::Tick)?;
             }
             if is_compressed && barren > MAX_BARREN_BYTES {
                 return Err(

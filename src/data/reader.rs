@@ -45,6 +45,8 @@ impl Rules {
 
 pub(super) struct Reader {
     pub rules: Rules,
+    /// See [`Window::keys`]. Once there are some, they do not change.
+    pub keys: Option<Vec<String>>,
     bytes: TextDecoder,
     text: String,
     cursor: Cursor,
@@ -67,6 +69,7 @@ impl Reader {
         let bytes = TextDecoder::new(rules.encoding).replacing(rules.bad != Bad::Stop);
         Reader {
             rules,
+            keys: None,
             bytes,
             text: String::new(),
             cursor: rules.cursor(),
@@ -116,6 +119,7 @@ impl Reader {
             text: &self.text,
             is_last: matches!(self.state, State::Finished),
             is_settled: is_quiet || !is_open,
+            keys: self.keys.as_deref(),
         };
         let (marks, mark_cause) = (&self.bytes.marks[..], &self.bytes.mark_cause[..]);
         let reading = Reading { window, marks, mark_cause, bad: self.rules.bad, max_record_bytes };

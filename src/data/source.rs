@@ -30,6 +30,7 @@ const MOST_THREADS: usize = 4;
 pub struct Source {
     pub(super) parts: Vec<Part>,
     pub(super) follows: bool,
+    pub(super) ticks: bool,
     format: Option<Format>,
     csv: Csv,
     items: bool,
@@ -51,7 +52,15 @@ pub(super) enum Origin {
 impl Default for Source {
     fn default() -> Source {
         let rules = Rules { threads: MOST_THREADS, ..Rules::new(Format::Text) };
-        Source { parts: Vec::new(), follows: false, format: None, csv: Csv::default(), items: false, rules }
+        Source {
+            parts: Vec::new(),
+            follows: false,
+            ticks: false,
+            format: None,
+            csv: Csv::default(),
+            items: false,
+            rules,
+        }
     }
 }
 
@@ -119,6 +128,11 @@ impl Source {
     /// Sets the most threads that parse. By default that is all cores, up to 4.
     pub fn threads(self, threads: usize) -> Source {
         Source { rules: Rules { threads: threads.max(1), ..self.rules }, ..self }
+    }
+
+    /// While a file that is followed is quiet, it gives a delivery with nothing in it now and then.
+    pub(crate) fn ticking(self) -> Source {
+        Source { ticks: true, ..self }
     }
 
     /// The format of the file of that name, or which option does not go with it.

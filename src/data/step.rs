@@ -11,11 +11,13 @@ pub(super) struct Window<'a> {
     pub is_last: bool,
     /// No more is coming for now, so a guess that more could improve must be made.
     pub is_settled: bool,
+    /// The only keys that a record which is an object needs to have.
+    pub keys: Option<&'a [String]>,
 }
 
 impl<'a> Window<'a> {
     pub fn whole(text: &'a str) -> Window<'a> {
-        Window { text, is_last: true, is_settled: true }
+        Window { text, is_last: true, is_settled: true, keys: None }
     }
 
     pub fn after(self, length: usize) -> Window<'a> {
@@ -56,6 +58,7 @@ pub(super) enum Topic {
     Units,
     Total,
     Figure,
+    Point,
 }
 
 impl Topic {

@@ -6,7 +6,7 @@ use proptest::sample::select;
 
 use super::reader::{Reader, Rules};
 use super::*;
-use crate::store::{Symbols, pack_term};
+use crate::store::{Packed, Symbols, pack_term};
 use crate::syntax::{Dialect, Syntax, parse_goal};
 use crate::term::strategies::{any_json, any_term, config, doubled};
 use crate::term::{OpType, Ops, Term};
@@ -268,7 +268,7 @@ proptest! {
         for element in elements.iter().chain(&elements) {
             let (mut packet, mut line) = (Vec::new(), String::new());
             pack_term(element.as_ref(), &symbols, &mut packet);
-            let is_written = encoder.packet(&packet, &symbols, &mut line);
+            let is_written = encoder.cells(Packed::new(&packet, &symbols), &mut line);
             let expected = encoded(&encoder, element);
             prop_assert_eq!(line, if is_written { expected.unwrap() } else { String::new() });
         }

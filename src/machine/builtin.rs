@@ -3,7 +3,7 @@
 use super::{Machine, Stop, Wait};
 use crate::compile::Conduct;
 use crate::effort::{self, Refused};
-use crate::store::{Cell, Outcome};
+use crate::store::{Cell, Outcome, Packed};
 use crate::stream::Output;
 
 /// A predicate written in Rust, or a step of one; see [`Machine::push_choice`] and [`Machine::push_continuation`].
@@ -155,13 +155,11 @@ impl Machine {
         fits
     }
 
-    /// Like [`Machine::send`], for an element of one of the host's ends. A cyclic term is an error.
-    pub fn send_element(&mut self, port: usize, packet: &[Cell]) -> Outcome<()> {
-        match self.world.outbox.push_encoded(packet, self.heap.symbols()) {
-            Some(fits) => self.sent(fits),
-            None => _ = self.send(Output::Element(port, crate::store::export_packet(packet, self.heap.symbols())?)),
-        }
-        Ok(())
+    /// Like [`Machine::send`], for an element of one of the host's ends that its encoder can write as it lies on the
+    /// heap. False for any other.
+    pub fn send_encoded(&mut self, element: Cell) -> bool {
+        let fits = self.world.outbox.push_encoded((Packed::of_heap(&self.heap), element));
+        fits.map(|fits| self.sent(fits)).is_some()
     }
 
     fn sent(&mut self, fits: bool) {

@@ -34,6 +34,8 @@ pub(crate) enum HostEnd {
 
 /// The elements that a service moves in one turn.
 const ELEMENTS_PER_TURN: usize = 1024;
+/// So few cells are copied into a stream.
+const SMALL_DELIVERY: usize = 2048;
 
 impl HostEnd {
     /// Opens the stream, and returns the query's end of it.
@@ -150,6 +152,14 @@ impl Source {
         }
         match count {
             0 => turn,
+            // A large batch is handed over. Small ones join, as a writer's own would.
+            _ if cells.len() >= SMALL_DELIVERY => {
+                if self.writer.adopt(cells, count as u64) {
+                    turn
+                } else {
+                    Turn::Done
+                }
+            }
             _ if self.writer.insert(&cells, count as u64, true) == Admission::Inserted => turn,
             _ => Turn::Done,
         }

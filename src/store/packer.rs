@@ -5,7 +5,7 @@ use dashu_int::IBig;
 use super::heap::{box_text, push_box};
 use super::number::push_integer;
 use super::packet::packet_header;
-use super::{Atom, Boxed, Cell, Functor, Symbols, Tag};
+use super::{Atom, Boxed, Cell, Functor, Heap, Symbols, Tag};
 
 const OBJECT: Cell = Functor::new(Atom::JSON, 1).header();
 const MEMBER: Cell = Functor::new(Atom::MINUS, 2).header();
@@ -163,7 +163,7 @@ impl Key {
     }
 }
 
-/// One packet, to be read where it lies.
+/// Terms, to be read where they lie.
 #[derive(Clone, Copy)]
 pub(crate) struct Packed<'a> {
     cells: &'a [Cell],
@@ -186,9 +186,15 @@ pub(crate) enum Datum<'a> {
 
 impl<'a> Packed<'a> {
     /// The first packet of `cells`, and its root.
+    #[cfg(test)]
     pub fn new(cells: &'a [Cell], symbols: &'a Symbols) -> (Packed<'a>, Cell) {
         let cells = &cells[usize::from(cells[0].is(Tag::Header))..];
         (Packed { cells, symbols }, cells[0])
+    }
+
+    /// The terms of a heap lie in the same way.
+    pub fn of_heap(heap: &'a Heap) -> Packed<'a> {
+        Packed { cells: heap.cells(), symbols: heap.symbols() }
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 
 use super::waiters::Waiters;
 use crate::data::Encoder;
-use crate::store::{Cell, Symbols};
+use crate::store::{Cell, Packed};
 use crate::term::Term;
 
 pub(crate) enum Output {
@@ -87,15 +87,15 @@ impl Outbox {
         fits
     }
 
-    /// [`Outbox::push`] for an element that can be encoded straight from its packet. `None` for any other.
-    pub fn push_encoded(&self, packet: &[Cell], symbols: &Symbols) -> Option<bool> {
+    /// [`Outbox::push`] for an element that can be encoded straight from its cells. `None` for any other.
+    pub fn push_encoded(&self, element: (Packed, Cell)) -> Option<bool> {
         let (encoder, mut queue) = (self.encoder.get()?, self.queue.lock());
         let mut lines = match queue.items.pop_back_if(|last| matches!(last, Output::Lines(_))) {
             Some(Output::Lines(lines)) => lines,
             _ => String::new(),
         };
         let start = lines.len();
-        let fits = encoder.packet(packet, symbols, &mut lines).then(|| self.count(&mut queue, lines.len() - start, 0));
+        let fits = encoder.cells(element, &mut lines).then(|| self.count(&mut queue, lines.len() - start, 0));
         if fits == Some(false) {
             lines.truncate(start);
         }

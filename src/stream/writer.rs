@@ -174,6 +174,16 @@ impl Writer {
         }
     }
 
+    /// Makes `count` packets the writer's batch, with no copy, if the stream is open. The writer must have no batch.
+    pub fn adopt(&mut self, packets: Vec<Cell>, count: u64) -> bool {
+        debug_assert!(self.batch.is_empty());
+        let is_open = self.state() == State::Open;
+        if is_open {
+            (self.batch, self.unflushed) = (packets, self.unflushed + count);
+        }
+        is_open
+    }
+
     /// Delivers all that was inserted, and wakes the readers. Returns how many elements that was.
     #[inline]
     pub fn flush(&mut self) -> u64 {

@@ -87,7 +87,20 @@ impl TextDecoder {
         self.decode(bytes, last, out)
     }
 
-    fn decode(&mut self, mut bytes: &[u8], last: bool, out: &mut String) -> Result<(), DecodeError> {
+    fn decode(&mut self, bytes: &[u8], last: bool, out: &mut String) -> Result<(), DecodeError> {
+        // The decoder holds nothing back after a line end, so good UTF-8 between two can go round it.
+        if self.decoder.as_ref().is_some_and(|decoder| decoder.encoding() == encoding_rs::UTF_8)
+            && let Some((first, final_one)) = memchr(b'\n', bytes).zip(memchr::memrchr(b'\n', bytes))
+            && let Ok(lines) = str::from_utf8(&bytes[first + 1..final_one + 1])
+        {
+            self.convert(&bytes[..=first], false, out)?;
+            self.lines.append(lines, out);
+            return self.convert(&bytes[final_one + 1..], last, out);
+        }
+        self.convert(bytes, last, out)
+    }
+
+    fn convert(&mut self, mut bytes: &[u8], last: bool, out: &mut String) -> Result<(), DecodeError> {
         let decoder = self.decoder.as_mut().expect("the encoding is settled before decoding");
         loop {
             self.decoded.clear();

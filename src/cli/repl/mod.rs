@@ -71,7 +71,7 @@ pub fn repl(args: &ReplArgs, console: &mut Console) -> Result<(), Stop> {
 
     let program = Program::builder().build_blocking()?;
     let input = Input::new(Source::Empty);
-    let host = Host { options, console, session: program.session(), input, lines_left: u64::MAX };
+    let host = Host { options, console, session: program.session(), input, lines_left: u64::MAX, is_last_goal: true };
     let mut repl = Repl { host, program, files: files.clone(), typed: Vec::new(), goals, keyboard };
     if repl.keyboard.is_some() {
         repl.host.console.write(BANNER.as_bytes())?;

@@ -4,14 +4,16 @@
 //! only with a feature that would change it for the whole of a host's program.
 
 mod nesting;
+mod skim;
 #[cfg(test)]
 mod tests;
 mod token;
 mod value;
 
 pub(super) use nesting::Nesting;
+use token::is_space;
 pub(super) use token::{number, small_integer};
-use value::{is_space, unexpected};
+use value::unexpected;
 
 use super::resync::Resync;
 use super::step::{Halt, Step, Window};
@@ -91,7 +93,11 @@ impl Json {
         if first != b'{' && self.bad != Bad::Stop && !self.is_mid_line && self.expects.is_none() {
             self.refuse_prose(window)?;
         }
-        let (mut length, mended) = value::read(window, self.bad == Bad::Replace, cells)?;
+        let narrowed = window.keys.filter(|_| first == b'{').and_then(|keys| value::read_only(keys, window, cells));
+        let (mut length, mended) = match narrowed {
+            Some(length) => (length, None),
+            None => value::read(window, self.bad == Bad::Replace, cells)?,
+        };
         self.expects = self.expects.and(Some(Expect::CommaOrClose));
         self.is_mid_line = window.text.as_bytes().get(length) != Some(&b'\n');
         if !self.is_mid_line {

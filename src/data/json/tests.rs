@@ -115,6 +115,24 @@ proptest! {
     }
 
     #[test]
+    fn leaving_keys_out_changes_neither_the_others_nor_what_is_bad(
+        values in vec(any_json(), 3),
+        edits in vec((any::<usize>(), proptest::sample::select("[]{}\",:\\u09-.e \n".chars().collect::<Vec<_>>())), 0..2),
+    ) {
+        let [a, b, c] = [0, 1, 2].map(|index| written(&values[index]).unwrap());
+        let mut text = format!(r#"{{"a":{a}, "b" : {b},"c":{c}}}"#);
+        for (offset, character) in edits {
+            text.insert(text.floor_char_boundary(1 + offset % (text.len() - 1)), character);
+        }
+        let (window, mut cells) = (crate::data::step::Window::whole(&text), Vec::new());
+        if let Some(length) = super::value::read_only(&["b".into()], window, &mut cells) {
+            let (whole, narrow) = (read(&text[..length]).unwrap(), export_packet(&cells, &Symbols::loading()).ok().unwrap());
+            let members = |object| crate::term::json::members(object).unwrap().map(|(key, value)| (key, value.to_term()));
+            prop_assert!(members(whole.as_ref()).filter(|(key, _)| *key == "b").eq(members(narrow.as_ref())));
+        }
+    }
+
+    #[test]
     fn serde_json_accepts_the_same_texts(
         term in any_json(),
         edits in vec((any::<usize>(), proptest::sample::select("[]{}\",:\\u0-.e ".chars().collect::<Vec<_>>())), 1..3),

@@ -2,7 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::token::{BadNumber, MAX_NUMBER_BYTES, number, small_integer, unescape};
+use super::skim;
+use super::token::{BadNumber, MAX_NUMBER_BYTES, is_space, number, small_integer, unescape};
 use crate::data::step::{Extent, Flaw, Halt, Window};
 use crate::store::{Atom, Cell, Packer, Slot};
 use crate::term::json::{plain_prefix, special_bytes};
@@ -30,7 +31,7 @@ struct Parser<'a> {
 /// Appends the value that starts the window, and gives its length. If it `mends`, also the first thing that it mended.
 pub(super) fn read(window: Window, mends: bool, cells: &mut Vec<Cell>) -> Result<(usize, Option<Box<Flaw>>), Halt> {
     let mut parser = Parser { window, at: 0, packer: Packer::new(cells), mends, mended: None, keys: None };
-    match parser.value() {
+    match parser.value(Packer::ROOT, MAX_DEPTH) {
         Ok(()) => {
             parser.packer.finish();
             Ok((parser.at, parser.mended))
@@ -42,14 +43,39 @@ pub(super) fn read(window: Window, mends: bool, cells: &mut Vec<Cell>) -> Result
     }
 }
 
+/// Like [`read`], for an object of which only `keys` are wanted. `None` unless all of it is there, and plainly good.
+pub(super) fn read_only(keys: &[String], window: Window, cells: &mut Vec<Cell>) -> Option<usize> {
+    let mut parser = Parser { window, at: 1, packer: Packer::new(cells), mends: false, mended: None, keys: None };
+    let (bytes, mut tail) = (window.text.as_bytes(), parser.packer.object(Packer::ROOT));
+    loop {
+        let (key, colon_end) = skim::key(bytes, parser.at)?;
+        let name = &bytes[key.clone()];
+        if keys.iter().any(|wanted| wanted.len() == name.len() && wanted.bytes().eq(name.iter().copied())) {
+            parser.at = key.start - 1;
+            let slot = parser.member(&mut tail, false).ok()?;
+            parser.value(slot, MAX_DEPTH - 1).ok()?;
+        } else {
+            parser.at = skim::value(bytes, colon_end)?;
+        }
+        match skim::next(bytes, parser.at)? {
+            (b',', comma) => parser.at = comma + 1,
+            (b'}', end) => {
+                parser.packer.finish();
+                return Some(end + 1);
+            }
+            _ => return None,
+        }
+    }
+}
+
 impl Parser<'_> {
-    fn value(&mut self) -> Result<(), Halt> {
-        let (mut open, mut slot) = (SmallVec::<[Open; 8]>::new(), Packer::ROOT);
+    fn value(&mut self, mut slot: Slot, max_depth: usize) -> Result<(), Halt> {
+        let mut open = SmallVec::<[Open; 8]>::new();
         let mut expected = "a JSON value";
         loop {
             let is_first = match self.peek()? {
                 opener @ (b'[' | b'{') => {
-                    if open.len() == MAX_DEPTH {
+                    if open.len() == max_depth {
                         return Err(Halt::bad(
                             self.at,
                             format!("JSON nests deeper than the limit of {MAX_DEPTH} levels"),
@@ -234,10 +260,6 @@ impl Parser<'_> {
     }
 }
 
-pub(super) fn is_space(byte: u8) -> bool {
-    matches!(byte, b' ' | b'\n' | b'\t' | b'\r')
-}
-
 #[inline(always)]
 fn is_in_number(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'+' | b'-')
@@ -247,6 +269,7 @@ pub(super) fn unexpected(expected: &str, text: &str, at: usize) -> Halt {
     let found = text[at..].chars().next().unwrap_or_default();
     let hint = match found {
         ']' | '}' if text[..at].trim_end().ends_with(',') => "; remove the comma before it",
+        '`' => "; if that is a Markdown fence, remove it",
         '/' | '#' => "; JSON has no comments, so remove them",
         '\'' | '“' | '”' => "; JSON's strings are in straight double quotes",
         _ => "",

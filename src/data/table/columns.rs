@@ -13,6 +13,7 @@ use crate::store::{Atom, Cell, Key, Packer};
 pub(super) struct Columns {
     /// `None` for a column that has no name, and nothing in its first rows.
     keys: Vec<Option<Key>>,
+    names: Vec<String>,
     /// The header as it is written.
     line: String,
     has_quotes: bool,
@@ -24,7 +25,7 @@ pub(super) struct Columns {
 
 impl Columns {
     pub fn new(line: &str, names: &[Field], sample: &Sample, options: Csv) -> Result<Columns, Halt> {
-        let (mut keys, mut seen) = (Vec::new(), FxHashSet::default());
+        let (mut keys, mut tidied, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
         let rows = sample.rows.get(sample.header() + 1..).unwrap_or_default();
         for (index, field) in names.iter().enumerate() {
             let name = field.text(line);
@@ -33,11 +34,13 @@ impl Columns {
                 _ if !name.trim().is_empty() => name.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase(),
                 _ if rows.iter().all(|row| row.fields.get(index).is_none_or(String::is_empty)) => {
                     keys.push(None);
+                    tidied.push(String::new());
                     continue;
                 }
                 _ => format!("column_{}", index + 1),
             };
             keys.push(Some(Key::new(&name)));
+            tidied.push(name.clone());
             if let Some(name) = seen.replace(name) {
                 let remedy = match options.header {
                     Some(Header::Exact) => "rename one",
@@ -52,6 +55,7 @@ impl Columns {
         let line = line.trim_end_matches('\n').to_owned();
         Ok(Columns {
             keys,
+            names: tidied,
             line,
             has_quotes: sample.dialect.has_quotes,
             converts: !options.strings,
@@ -60,11 +64,19 @@ impl Columns {
         })
     }
 
+    /// For each column, whether it need not be built if only `keys` are wanted.
+    pub fn unwanted(&self, keys: &[String]) -> Vec<bool> {
+        // One with no name, or with a number whose mark is in doubt, can make its row a bad record.
+        let can_be_bad = |key: &Option<Key>| key.is_none() || self.usual_mark.is_some();
+        self.keys.iter().zip(&self.names).map(|(key, name)| !can_be_bad(key) && !keys.contains(name)).collect()
+    }
+
     /// Appends the object of a row, which has its line end. Gives a note if it is in doubt, on a topic not yet `noted`.
     pub fn object(
         &self,
         row: &str,
         fields: &[Field],
+        unwanted: &[bool],
         noted: &[Topic],
         cells: &mut Vec<Cell>,
     ) -> Result<Option<Box<Note>>, Halt> {
@@ -88,7 +100,10 @@ impl Columns {
         }
         let (mut packer, mut note) = (Packer::new(cells), None);
         let mut tail = packer.object(Packer::ROOT);
-        for (key, field) in self.keys.iter().zip(fields) {
+        for (column, (key, field)) in self.keys.iter().zip(fields).enumerate() {
+            if unwanted.get(column) == Some(&true) {
+                continue;
+            }
             let text = field.text(row);
             let text = trim(&text);
             let Some(key) = key else {
@@ -108,6 +123,9 @@ impl Columns {
             };
             if value.is_none() && !text.as_bytes().first().is_some_and(u8::is_ascii_alphabetic) {
                 note = note.or_else(|| self.doubt_figure(text, noted));
+            }
+            if self.has_decimal_commas && self.usual_mark.is_none() && value.is_some() {
+                note = note.or_else(|| doubt_point(text, noted));
             }
             let value = value.unwrap_or_else(|| packer.string(text));
             packer.fill(slot, value);
@@ -141,6 +159,13 @@ impl Columns {
         }
         Ok(numbers::value(text, mark, packer))
     }
+}
+
+fn doubt_point(text: &str, noted: &[Topic]) -> Option<Box<Note>> {
+    (text.contains('.') && could_be_grouped(text) && !noted.contains(&Topic::Point)).then(|| {
+        Topic::Point
+            .note(format!("the `.` of `{text}` is read as a decimal point; if it groups thousands, give `--strings`"))
+    })
 }
 
 #[inline]

@@ -25,6 +25,8 @@ pub(super) struct Table {
     dialect: Dialect,
     phase: Phase,
     fields: Vec<Field>,
+    /// Empty while all columns are wanted.
+    unwanted: Vec<bool>,
     noted: Vec<Topic>,
 }
 
@@ -46,7 +48,7 @@ impl Table {
     pub fn csv(options: Csv) -> Table {
         let dialect =
             Dialect { separator: options.separator.character(), has_quotes: true, is_padded: options.header.is_some() };
-        Table { options, dialect, phase: Phase::Start, fields: Vec::new(), noted: Vec::new() }
+        Table { options, dialect, phase: Phase::Start, fields: Vec::new(), unwanted: Vec::new(), noted: Vec::new() }
     }
 
     pub fn tsv(options: Csv) -> Table {
@@ -56,6 +58,7 @@ impl Table {
             dialect,
             phase: Phase::Sampling { finds_separator: false },
             fields: Vec::new(),
+            unwanted: Vec::new(),
             noted: Vec::new(),
         }
     }
@@ -83,7 +86,10 @@ impl Table {
                 return Ok(Step::Passed(length));
             }
             (Some(columns), fields) => {
-                if let Some(note) = columns.object(row, fields, &self.noted, cells)? {
+                if let Some(keys) = window.keys.filter(|_| self.unwanted.is_empty()) {
+                    self.unwanted = columns.unwanted(keys);
+                }
+                if let Some(note) = columns.object(row, fields, &self.unwanted, &self.noted, cells)? {
                     self.noted.push(note.topic);
                     return Ok(Step::Doubted(length, note));
                 }
@@ -182,6 +188,10 @@ impl Table {
             wait => wait,
         })?;
         let step = match (sample.header(), excerpt(window.text.lines().next().unwrap_or_default())) {
+            (0, first) if sample.has_only_numbers() => Step::Noted(
+                start,
+                Topic::Title.note(format!("the header {first} is all numbers; if it is a row, leave out `--header`")),
+            ),
             (0, _) => Step::Passed(start),
             (1, first) => {
                 Step::Noted(start, Topic::Title.note(format!("skipped a title row above the header: {first}")))

@@ -115,6 +115,11 @@ impl Sample {
             .unwrap_or(0)
     }
 
+    /// Whether the first row has numbers and nothing else.
+    pub fn has_only_numbers(&self) -> bool {
+        self.rows.first().is_some_and(|row| row.filled().all(|field| decimal_mark(field).is_some()))
+    }
+
     /// Whether the row below the header has text where all the later ones have numbers, and no number itself.
     pub fn has_units(&self) -> bool {
         let Some([_, first, later @ ..]) = self.rows.get(self.header()..) else { return false };

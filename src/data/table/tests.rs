@@ -138,13 +138,15 @@ fn what_is_in_doubt_gets_one_note() {
         let mut decoder = Decoder::new(Format::Csv(Csv::default().header(Header::Tidy)));
         decoder.feed(text.as_bytes());
         decoder.finish();
-        assert_eq!(decoder.by_ref().flatten().count(), text.lines().count() - 1);
+        assert_eq!(decoder.by_ref().flatten().count(), text.trim_start_matches("sep=;\n").lines().count() - 1);
         decoder.notes().iter().map(|note| note.line()).collect::<Vec<_>>()
     };
     for figure in ["$5", "-1,250.5", "1.250,5", "1\u{a0}250", "12 %", "1,5", "１２"] {
         assert_eq!(notes(&format!("a\n1\n\"{figure}\"\n\"{figure}\"\n")), [3], "{figure}");
     }
     assert_eq!(notes("a\n007\n10.100.200.250\n555 123 456\n2024-03-01\n\"1,2,3\"\n$\n-\n"), [0; 0]);
+    assert_eq!(notes("1,2\n3,4\n"), [1]);
+    assert_eq!(notes("sep=;\na;b\nx;1.500\n"), [3]);
     assert_eq!(notes("a,b\nx,1\nTotal:,1\n"), [3]);
     assert_eq!(notes("a,b,c\n,kg,\nx,1,y\nx,2,y\n"), [1]);
 }
