@@ -31,6 +31,7 @@ mod plan;
 mod relay;
 mod resident;
 mod shelf;
+mod sign;
 mod stage;
 mod steps;
 mod stored;

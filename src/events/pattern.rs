@@ -10,10 +10,11 @@ use smallvec::SmallVec;
 use super::desk::Desk;
 use super::intake::Event;
 use super::plan::Options;
+use super::sign::{Sieve, Sign};
 use super::stage::Logic;
 use super::stored::Stored;
 use super::time::Time;
-use crate::store::{Atom, Cell, Fault, FaultKind, Heap, Outcome, Tag};
+use crate::store::{Atom, Cell, Fault, FaultKind, Outcome};
 
 /// How many of the parties that changed last are compared with one that has just moved on.
 const COMPARED: usize = 32;
@@ -38,34 +39,26 @@ struct Party {
     rule: usize,
     /// `Steps-Output`
     rest: Stored,
-    /// The [`top`] of each value that could fit one of its next steps. `None` if any could.
-    awaits: Option<SmallVec<[Cell; 2]>>,
+    /// The sign of each term in its next steps. `None` if any value could fit.
+    awaits: Option<Signs>,
     /// Whether all its steps are `not`, so that its deadline completes it.
     is_absence: bool,
-    /// In the order in which they began. It is never empty for long.
+    /// In the order in which they began. It is empty only while they are moved.
     attempts: VecDeque<Attempt>,
 }
 
 #[derive(Default)]
 pub(super) struct Parties(Vec<Party>);
 
+type Signs = SmallVec<[Sign; 1]>;
+
 /// A rule's number, an attempt's, and the output.
 type Found = (usize, u64, Cell);
 
-/// A cell that two dereferenced terms which unify have in common, unless one is a variable.
-fn top(heap: &Heap, term: Cell) -> Option<Cell> {
-    match term.tag() {
-        Tag::Ref => None,
-        Tag::Struct | Tag::Boxed => Some(heap.load(term.index())),
-        Tag::List => Some(Cell::pointer(Tag::List, 0)),
-        _ => Some(term),
-    }
-}
-
-/// The tops for [`Party::awaits`], from the steps up to the first that is not `absent`.
-fn awaited(desk: &Desk, mut steps: Cell) -> Option<SmallVec<[Cell; 2]>> {
+/// The signs for [`Party::awaits`], from the steps up to the first that is not `absent`.
+fn awaited(desk: &Desk, mut steps: Cell) -> Option<Signs> {
     let (heap, names) = (&desk.machine.heap, desk.names);
-    let (mut pending, mut tops) = (SmallVec::<[Cell; 4]>::new(), SmallVec::new());
+    let (mut pending, mut signs) = (SmallVec::<[Cell; 4]>::new(), SmallVec::new());
     while let Some(step) = desk.pop(&mut steps) {
         pending.push(step);
         if desk.parts::<1>(step, names.absent).is_none() {
@@ -75,14 +68,14 @@ fn awaited(desk: &Desk, mut steps: Cell) -> Option<SmallVec<[Cell; 2]>> {
     while let Some(step) = pending.pop() {
         let (functor, args) = heap.as_compound(heap.deref(step))?;
         match functor.name() {
-            name if name == names.exactly => tops.push(top(heap, heap.deref(args[0]))?),
+            name if name == names.exactly => signs.push(Sign::of(heap, heap.deref(args[0]))?),
             name if name == names.either => pending.extend_from_slice(args),
             name if name == names.times => pending.push(args[1]),
             name if [names.guarded, names.timed, names.absent].contains(&name) => pending.push(args[0]),
             _ => return None,
         }
     }
-    Some(tops)
+    Some(signs)
 }
 
 impl Parties {
@@ -135,13 +128,13 @@ impl Logic for Match {
     /// The task has `attempt(Index, Value, Steps-Output)` for each party that the event may concern.
     fn event(&mut self, desk: &mut Desk, parties: &mut Parties, event: Event) -> Outcome<Option<Cell>> {
         self.time = event.time;
-        let (top, mut is_ground, mut concerned) = (top(desk.heap(), event.value), None, Cell::NIL);
+        let (mut sieve, mut is_ground, mut concerned) = (Sieve::new(event.value), None, Cell::NIL);
         desk.machine.charge(parties.0.len());
         for (index, party) in parties.0.iter().enumerate().rev() {
-            if party.awaits.as_ref().zip(top).is_some_and(|(tops, top)| !tops.contains(&top)) {
+            let heap = desk.heap();
+            if party.awaits.as_ref().is_some_and(|signs| !signs.iter().any(|&sign| sieve.may_fit(heap, sign))) {
                 continue;
             }
-            let heap = desk.heap();
             let is_ground = *is_ground.get_or_insert_with(|| heap.is_ground(event.value));
             let value = if is_ground { event.value } else { heap.duplicate(event.value)? };
             let args = [Cell::count(index), value, party.rest.to_cell(heap)];
