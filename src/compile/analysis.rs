@@ -2,6 +2,8 @@
 //!
 //! Each is a search of the call graph, from the source terms, so it compiles nothing.
 
+mod quiet;
+
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -73,6 +73,7 @@ impl Machine {
         let floor = if whole { 0 } else { self.old };
         let remembered = self.changed_below(floor);
         self.drop_needless_changes();
+        let lifted = self.lift_spent_claims();
         let (frames, mut marks, mut reach) = self.mark_frames(floor);
         self.rare.iter_mut().for_each(|rare| rare.copies.retain(KeptCopy::is_current));
         let mut roots: Vec<Cell> = remembered.iter().map(|&index| self.heap.load(index)).collect();
@@ -82,11 +83,15 @@ impl Machine {
 
         self.retain_changes(|change, _| marks.is_live(change.index));
         self.sweep_ends(&mut reach, whole);
+        self.put_back_live_claims(&lifted);
         self.tidy_undo(&reach);
         let grounds = self.grounds.take_live(floor, &marks);
         let moves = marks.compact(&mut self.heap);
         self.grounds.put_back(floor, grounds, &moves);
         self.forward(&moves, &frames, &remembered);
+        if !lifted.is_empty() {
+            self.drop_spent_frames();
+        }
 
         self.old = self.heap.len();
         self.boundary = self.old;

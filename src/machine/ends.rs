@@ -259,6 +259,11 @@ impl Ends {
         self.entrances.iter_mut().map(|entrance| &mut entrance.writer).chain(dropped)
     }
 
+    /// The entrances that came with the side's goal.
+    pub fn given_writers(&self) -> impl Iterator<Item = &Writer> {
+        self.entrances.iter().filter(|entrance| entrance.status.hold == Hold::Given).map(|entrance| &entrance.writer)
+    }
+
     /// Keeps ends from a failed `/` until the machine next settles, in case it fails too.
     pub fn inherit(&mut self, dropped: Dropped) {
         self.opened().dropped.append(dropped);

@@ -8,7 +8,7 @@ use super::call::CALL;
 use super::ends::{Hold, parts};
 use super::frames::ANSWER_FRAME;
 use super::{Builtin, Flow, Machine};
-use crate::store::{Atom, Cell, Outcome, Tag, packet_len};
+use crate::store::{Atom, Cell, Tag};
 use crate::stream::{Position, Reader};
 use crate::term::EndKind;
 
@@ -34,25 +34,6 @@ pub(crate) struct Fork {
     sides: SmallVec<[Side; 2]>,
     handed: Cell,
 }
-
-/// Its argument is a list of `Results-Solutions`, and it gives each consistent combination (P4).
-static COMBINE: Builtin = Builtin::step("/", 2, |machine, args| {
-    let mut sides = machine.heap.deref(args[0]);
-    while let Some((side, other_sides)) = machine.heap.as_cons(sides) {
-        let Some([results, solutions]) = machine.heap.unpack_compound(side, Atom::MINUS) else { break };
-        let Some((solution, others)) = machine.heap.as_cons(solutions) else { return Ok(Flow::False) };
-        if others != Cell::NIL {
-            let side = machine.heap.compound(Atom::MINUS, &[results, others]);
-            let sides = machine.heap.cons(side, other_sides);
-            machine.push_choice(&COMBINE, &[sides]);
-        }
-        if !machine.unify(results, solution) {
-            return Ok(Flow::False);
-        }
-        sides = other_sides;
-    }
-    Ok(Flow::True)
-});
 
 /// Its arguments are the sides' results. [`Machine::join`] stands in for it if there are any.
 static JOIN: Builtin = Builtin::step("/", 2, |_, _| Ok(Flow::True));
@@ -89,6 +70,13 @@ impl Machine {
             && (self.answer() == Cell::NIL || !last.results.is_empty())
     }
 
+    /// Whether the last side reads only streams that were opened for this `/`, as the front of a growing pipeline does.
+    pub fn moves_downstream(&self, fork: &Fork) -> bool {
+        let ends = fork.sides.last().into_iter().flat_map(|last| &last.ends).map(|&end| parts(end));
+        let mut exits = ends.filter(|&(kind, _)| kind == EndKind::Exit).peekable();
+        exits.peek().is_some() && exits.all(|(_, index)| self.ends.exits[index].status.hold == Hold::Opened)
+    }
+
     /// Makes machines for all sides but the last, which this machine becomes. It keeps only the last side's ends.
     pub fn hand_over(&mut self, mut fork: Fork) -> SmallVec<[Machine; 1]> {
         self.flush();
@@ -108,6 +96,7 @@ impl Machine {
             }
         }
         self.set_stage(last.goal, self.site);
+        self.note_closures(last.goal);
         self.push_continuation(&CALL, &[last.goal]);
         self.settle();
         machines
@@ -209,6 +198,7 @@ impl Machine {
         machine.site = self.site;
         machine.set_stage(goal, self.site);
         machine.ends.stoppable = answer == Cell::NIL;
+        machine.note_closures(goal);
         machine.push_answer(answer);
         machine.push_continuation(&CALL, &[goal]);
         machine
@@ -239,31 +229,5 @@ impl Machine {
             entrance.writer.resume();
             entrance.writer.start.iter().for_each(|start| start.set_idle(false));
         }
-    }
-
-    /// Makes the `/` succeed with these solutions: for each side that has results, its number and their packets.
-    pub fn join(&mut self, solutions: Vec<(usize, Vec<Cell>)>) {
-        if !solutions.is_empty() {
-            self.deliver(Box::new(move |machine, args| machine.combine(args[0], &solutions)));
-        }
-    }
-
-    fn combine(&mut self, results: Cell, solutions: &[(usize, Vec<Cell>)]) -> Outcome<Flow> {
-        let mut by_side = SmallVec::<[Cell; 4]>::new();
-        self.heap.each_item(results, |results| by_side.push(results));
-        let mut choices = Cell::NIL;
-        for (side, cells) in solutions {
-            if packet_len(cells[0]) == cells.len() {
-                let only = self.heap.unpack(cells);
-                if !self.unify(by_side[*side], only) {
-                    return Ok(Flow::False);
-                }
-                continue;
-            }
-            let list = self.unpack_all(cells, Cell::NIL)?;
-            let pair = self.heap.compound(Atom::MINUS, &[by_side[*side], list]);
-            choices = self.heap.cons(pair, choices);
-        }
-        (COMBINE.function)(self, &[choices])
     }
 }

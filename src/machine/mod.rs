@@ -20,12 +20,15 @@ mod fork;
 mod frames;
 mod hot;
 mod inspect;
+mod join;
 mod observe;
 mod pc;
+mod quiet;
 mod renew;
 mod resident;
 mod seams;
 mod solutions;
+mod spent;
 mod split;
 mod stop;
 mod streams;
@@ -135,6 +138,8 @@ struct Rare {
     /// The length of `undo` after the last collection.
     kept_undo: usize,
     residents: resident::Residents,
+    /// See [`Machine::note_closures`].
+    captured: Vec<quiet::Captured>,
     /// What an observer has yet to see.
     notes: Vec<Noted>,
     /// See [`Machine::defers_cancellation`].

@@ -59,6 +59,7 @@ impl Machine {
             let copy = branch.rare();
             copy.undo = rare.undo.clone();
             copy.variables = rare.variables;
+            copy.captured = rare.captured.clone();
             copy.outer_barriers = rare.outer_barriers;
             copy.bags = rare.bags.first().filter(|_| rare.outer_barriers != 0).map(Bag::follower).into_iter().collect();
             let given = rare.watches.partition_point(|(serial, _)| *serial <= point.serial);

@@ -31,6 +31,8 @@ pub(super) struct Branch {
     is_cleaning_up: bool,
     /// Whether a clean-up goal of its has been made to raise an error, in place of waiting for ever.
     pub was_cut_short: bool,
+    /// Whether it has become a later stage of its pipeline in this turn, and so counts as a new process.
+    pub is_new_stage: bool,
     /// Whether it has left its search.
     pub has_left: bool,
     /// There only while the run is observed.
@@ -53,6 +55,7 @@ impl Branch {
                 accounted_at: 0,
                 is_cleaning_up: false,
                 was_cut_short: false,
+                is_new_stage: false,
                 has_left: false,
                 probe: None,
             })

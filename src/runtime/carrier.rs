@@ -10,9 +10,9 @@ use std::time::{Duration, Instant};
 
 use super::courtesy::Turnstile;
 use super::process::Process;
-use super::ready::{CarrierId, Errand, Helper, Runner};
+use super::ready::{CarrierId, Errand, Helper, Runner, Wanted};
 use super::slice::Slice;
-use super::{Ending, Run, stall};
+use super::{Ending, Run, stall, unread};
 
 struct Carrier {
     run: Arc<Run>,
@@ -47,22 +47,26 @@ fn set_going(run: &Arc<Run>, helper: Helper) {
 }
 
 fn look_around(run: &Arc<Run>, is_still: bool) {
+    unread::look_now_and_then(run);
     if is_still { stall::look_into(run) } else { stall::look_while_busy(run) }
 }
 
 impl Carrier {
     async fn carry(mut self) {
-        while let Some(process) = self.next_process().await {
-            if self.run_slice(process) {
-                continue;
+        for wanted in [Wanted::LongestWaiting, Wanted::LowestRank].into_iter().cycle() {
+            loop {
+                let Some(process) = self.next_process(wanted).await else { return };
+                if !self.run_slice(process) {
+                    break;
+                }
             }
             self.turnstile.get_or_insert_with(|| Turnstile::of(&self.run.handle)).give_way().await;
             self.busy = Duration::ZERO;
         }
     }
 
-    async fn next_process(&self) -> Option<Arc<Process>> {
-        poll_fn(|context| match self.run.activity.ready.ask(self.id, context.waker()) {
+    async fn next_process(&self, wanted: Wanted) -> Option<Arc<Process>> {
+        poll_fn(|context| match self.run.activity.ready.ask(self.id, wanted, context.waker()) {
             Errand::Run(process) => Poll::Ready(Some(process)),
             Errand::Summon(helper) => {
                 set_going(&self.run, helper);

@@ -132,6 +132,7 @@ impl Branch {
             machine.ends.exits.iter().filter_map(|exit| Some((exit.wanted?, exit.reader.clone()))).collect()
         };
         let before = wanted(&self.machine);
+        self.is_new_stage |= self.machine.moves_downstream(&fork);
         let (group, width) = (&self.search.group, run.settings.width);
         let machines = self.machine.hand_over(fork).into_iter();
         let processes = machines.map(|machine| start(run, group, machine, Sink::Side(usize::MAX), width)).collect();

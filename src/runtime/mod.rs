@@ -22,6 +22,7 @@ mod solutions;
 mod stall;
 mod status;
 mod survey;
+mod unread;
 mod wait_graph;
 mod waiting;
 

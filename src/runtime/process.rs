@@ -70,8 +70,10 @@ pub(super) struct Process {
     parking: AtomicU8,
     /// How many turns it has begun, which only the thread that runs it changes.
     turns: AtomicU32,
+    /// How many it had begun when it last counted as new.
+    born: AtomicU32,
     /// Its place among the run's processes.
-    key: AtomicUsize,
+    key: AtomicU32,
     /// Not the run itself, for a host may keep a waker long after the run is over.
     pub activity: Arc<Activity>,
     pub body: Mutex<Option<Body>>,
@@ -93,7 +95,7 @@ impl Wake for Process {
 
 impl Ranked for Arc<Process> {
     fn rank(&self) -> u32 {
-        u32::BITS - self.turns.load(Relaxed).leading_zeros()
+        u32::BITS - self.turns.load(Relaxed).wrapping_sub(self.born.load(Relaxed)).leading_zeros()
     }
 }
 
@@ -104,12 +106,13 @@ impl Process {
             status: Status::new(),
             parking: AtomicU8::new(Parking::Inside as u8),
             turns: AtomicU32::new(0),
-            key: AtomicUsize::new(0),
+            born: AtomicU32::new(0),
+            key: AtomicU32::new(0),
             activity: run.activity.clone(),
             body: Mutex::new(None),
         });
         let is_essential = process.body.lock().insert(body(&Waker::from(process.clone()))).is_essential();
-        process.key.store(run.register(&process, is_essential), Relaxed);
+        process.key.store(run.register(&process, is_essential) as u32, Relaxed);
         Unstarted(process)
     }
 
@@ -138,6 +141,11 @@ impl Process {
             Some(Body::Port(port)) => slice.after_service(port.turn(run, waker)),
             None => Turn::Done,
         }));
+        if let Some(Body::Branch(branch)) = &mut *slot
+            && std::mem::take(&mut branch.is_new_stage)
+        {
+            self.born.store(self.turns.load(Relaxed), Relaxed);
+        }
         drop(slot);
         let turn = turn.unwrap_or_else(|panic| {
             end_with_panic(run, &*panic);
@@ -170,7 +178,7 @@ impl Process {
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(body))) {
             end_with_panic(run, &*panic);
         }
-        run.deregister(self.key.load(Relaxed), is_essential);
+        run.deregister(self.key.load(Relaxed) as usize, is_essential);
     }
 }
 

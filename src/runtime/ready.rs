@@ -1,7 +1,7 @@
 //! The processes of a run that can go on, and the carriers that take them.
 //!
-//! The queue gives in turn the process that has waited longest, and one of those that have had the fewest turns. So none
-//! starves, and the front of a long pipeline does not queue behind all the stages that feed it.
+//! A carrier spends half its time on the processes that have waited longest, and half on those that have had the fewest
+//! turns. So none starves, and the front of a long pipeline does not queue behind all the stages that feed it.
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
@@ -28,7 +28,6 @@ struct State<T> {
     ranks: Vec<VecDeque<(u64, T)>>,
     /// A bit for each rank that is not empty.
     occupied: u64,
-    is_oldest_due: bool,
     queued: usize,
     /// The slices under way.
     running: usize,
@@ -61,6 +60,13 @@ pub(crate) enum Errand<T> {
     Leave,
 }
 
+/// Which of the queued a carrier asks for.
+#[derive(Clone, Copy)]
+pub(crate) enum Wanted {
+    LongestWaiting,
+    LowestRank,
+}
+
 /// Who ran a slice.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Runner {
@@ -75,7 +81,6 @@ impl<T: Ranked> Ready<T> {
             next: None,
             ranks: Vec::new(),
             occupied: 0,
-            is_oldest_due: false,
             queued: 0,
             running: 0,
             arrivals: 0,
@@ -107,7 +112,7 @@ impl<T: Ranked> Ready<T> {
         (!state.is_closed && (state.carriers == 0 || state.queued > state.seeking)).then(|| state.helper()).flatten()
     }
 
-    pub fn ask(&self, carrier: CarrierId, waker: &Waker) -> Errand<T> {
+    pub fn ask(&self, carrier: CarrierId, wanted: Wanted, waker: &Waker) -> Errand<T> {
         let mut state = self.state.lock();
         // A task may be polled although no one woke it.
         if let Some(position) = state.idle.iter().position(|(id, _)| *id == carrier) {
@@ -123,7 +128,7 @@ impl<T: Ranked> Ready<T> {
             return Errand::Summon(helper);
         }
         state.seeking -= 1;
-        let Some(item) = state.pop() else {
+        let Some(item) = state.pop(wanted) else {
             state.idle.push((carrier, waker.clone()));
             return Errand::Rest;
         };
@@ -199,14 +204,16 @@ impl<T: Ranked> State<T> {
         self.count_arrival();
     }
 
-    fn pop(&mut self) -> Option<T> {
+    fn pop(&mut self, wanted: Wanted) -> Option<T> {
         self.queued = self.queued.checked_sub(1)?;
         self.next.take().or_else(|| {
-            self.is_oldest_due ^= true;
             let mut ranks = std::iter::successors(Some(self.occupied), |left| Some(left & left.wrapping_sub(1)))
                 .take_while(|&left| left != 0)
                 .map(|left| left.trailing_zeros() as usize);
-            let rank = if self.is_oldest_due { ranks.min_by_key(|&rank| self.ranks[rank][0].0) } else { ranks.next() }?;
+            let rank = match wanted {
+                Wanted::LongestWaiting => ranks.min_by_key(|&rank| self.ranks[rank][0].0),
+                Wanted::LowestRank => ranks.next(),
+            }?;
             self.occupied &= !(u64::from(self.ranks[rank].len() == 1) << rank);
             self.ranks[rank].pop_front().map(|(_, item)| item)
         })

@@ -14,7 +14,7 @@ use super::branch::Branch;
 use super::group::Group;
 use super::process::{Activity, Process};
 use super::search::{Search, Sink};
-use super::{HostEnd, Limits, Settings, Stuck, carrier, stall};
+use super::{HostEnd, Limits, Settings, Stuck, carrier, stall, unread};
 use crate::builtins;
 use crate::compile::{Image, Query};
 use crate::machine::{Breakdown, Builtin, Cause, Guest, Host, Machine, Rounds, Thrown, Trace, World};
@@ -114,6 +114,7 @@ pub(crate) struct Run {
     pub(super) activity: Arc<Activity>,
     pub(super) counters: Counters,
     pub(super) inquiry: Mutex<stall::Pace>,
+    pub(super) lookout: unread::Lookout,
     members: Mutex<Members>,
     ending: OnceLock<(Ending, Duration)>,
 }
@@ -151,7 +152,7 @@ impl Run {
             host: launch.host,
             guest: launch.guest,
         });
-        let (counters, inquiry, members, ending) = Default::default();
+        let (counters, inquiry, lookout, members, ending) = Default::default();
         let activity = Activity::new(settings.threads);
         let run = Arc::new(Run {
             world,
@@ -162,6 +163,7 @@ impl Run {
             activity,
             counters,
             inquiry,
+            lookout,
             members,
             ending,
         });

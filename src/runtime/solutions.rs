@@ -223,6 +223,9 @@ impl Branch {
             self.fail(run, Failure::Failed(cause));
         }
         self.probe.iter_mut().for_each(|probe| probe.sample(&mut self.machine));
+        if findings.as_ref().is_some_and(|findings| findings.succeeded) {
+            self.desert_exits(run);
+        }
         let ends = self.machine.ends.take_all();
         if search.is_stopped() && search.group.is_stopped() {
             search.group.bury(ends);
@@ -233,6 +236,15 @@ impl Branch {
         exits.into_iter().for_each(|(exit, reader)| search.group.reached(exit, reader));
         let side = if let Sink::Side(side) = search.sink { side } else { 0 };
         search.group.remove(search.key, (!solutions.is_empty()).then_some((side, solutions)));
+    }
+
+    /// Notes which open streams lose a reader with this side, for what is left of their readers may have none (C4).
+    fn desert_exits(&self, run: &Run) {
+        let streams = self.machine.ends.exits.iter().filter_map(|exit| Some(exit.reader.seat()?.0));
+        for stream in streams.filter(|stream| stream.state() == State::Open) {
+            stream.desert();
+            run.lookout.alert();
+        }
     }
 
     /// Keeps why this branch failed, in case all the others do.

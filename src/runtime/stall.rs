@@ -13,7 +13,7 @@ use super::group::Failure;
 use super::process::{Body, Parking, Process};
 use super::survey::{Awaited, Survey, Want};
 use super::waiting::Blocked;
-use super::{Ending, Run};
+use super::{Ending, Run, unread};
 use crate::machine::{Thrown, Trace, Wait};
 use crate::store::pack_term;
 use crate::stream::Stream;
@@ -159,7 +159,8 @@ impl Survey<'_> {
             || is_hopeless && grow(&self.full_streams(&stuck), LARGE_BUFFER)
             || is_hopeless && self.let_one_close(&stuck)
             || self.free_cleanup_goals(&is_stuck)
-            || self.grow_behind_timed_reads();
+            || self.grow_behind_timed_reads()
+            || is_hopeless && unread::stop_unread(run);
         if !acted && is_hopeless {
             run.end(Ending::Deadlock(self.report(&stuck)));
         }

@@ -32,6 +32,10 @@ impl WaitGraph {
         &self.waits_for[waiter]
     }
 
+    pub fn waiters(&self, awaited: usize) -> &[usize] {
+        &self.awaited_by[awaited]
+    }
+
     /// Makes a node that waited for the outside wait for ever.
     pub fn cut_off(&mut self, node: usize) {
         self.needs[node] = Needs::Any;

@@ -45,6 +45,8 @@ pub(crate) struct Stream {
     pub(super) unsealed: AtomicBool,
     /// Whether a sole writer can fill a batch without asking: there is room, and no reason to insert directly.
     pub(super) batching: AtomicBool,
+    /// Whether a side has finished while it held the exit.
+    deserted: AtomicBool,
     pub(super) batch_cells: u32,
     pub(super) direct: Direct,
     /// The address of the code that opened the stream, for diagnostics.
@@ -184,6 +186,7 @@ impl Stream {
             state: AtomicU8::new(if read { State::Open } else { State::Unread } as u8),
             unsealed: AtomicBool::new(false),
             batching: AtomicBool::new(read && port.is_none()),
+            deserted: AtomicBool::new(false),
             batch_cells: sizes.batch,
             direct: Direct::new(),
             site,
@@ -293,6 +296,15 @@ impl Stream {
         (inner.entrances - inner.retired) as usize
     }
 
+    /// Notes that a side has finished while it held the exit.
+    pub fn desert(&self) {
+        self.deserted.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_deserted(&self) -> bool {
+        self.deserted.load(Ordering::Relaxed)
+    }
+
     /// Notes that the readers of this stream will go on from `place` in `next`. What they have yet to read here counts
     /// against the buffer there, or a writer could get any distance ahead by joining streams.
     pub(super) fn lead_into(self: &Arc<Self>, next: &Stream, place: usize) {
@@ -320,6 +332,10 @@ impl Stream {
         let inner = self.inner.lock();
         let only_idle = inner.places.iter().flatten().all(|place| place.idle);
         inner.holders(|place| (only_idle || !place.idle) && (all || inner.lag(place) >= inner.size()))
+    }
+
+    pub fn holders_of_exit(&self) -> Vec<Holder> {
+        self.inner.lock().holders(|_| true)
     }
 }
 

@@ -8,7 +8,7 @@ use loom::sync::atomic::AtomicUsize;
 use loom::thread::spawn;
 
 use crate::runtime::lanes::{Lanes, Leaving};
-use crate::runtime::ready::{CarrierId, Errand, Helper, Ranked, Ready, Runner};
+use crate::runtime::ready::{CarrierId, Errand, Helper, Ranked, Ready, Runner, Wanted};
 use crate::runtime::status::Status;
 use crate::{Sleeper, model};
 
@@ -174,7 +174,7 @@ fn set_going(crew: &Crew, helper: Helper) {
 fn carry(crew: &Crew, id: CarrierId) {
     let ((ready, left), (sleeper, waker)) = (&**crew, Sleeper::new());
     loop {
-        match ready.ask(id, &waker) {
+        match ready.ask(id, Wanted::LowestRank, &waker) {
             Errand::Run(Job(children)) => {
                 let mut children = (0..children).map(|_| Job(0));
                 ready.end_slice(Runner::Carrier, children.next(), children);
