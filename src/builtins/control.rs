@@ -73,8 +73,6 @@ table! { "Control";
     Hidden Pure "$findall_for" ["?Template", ":Goal", "-List", "+Summary"] findall_for;
     /// Calls a clause's body, whose cuts go back to Barrier.
     Hidden Effect "$solve" [":Body", "+Barrier"] |_, args| Ok(Flow::CallWithin { goal: args[0], barrier: args[1] });
-    /// Fails as the stage at this place, which shares its process with others and was handling Element.
-    Hidden Effect "$failed_on" ["+Element"] |machine, args| machine.fail_as_stage(args[0]);
 }
 
 const FAIL: Cell = Cell::atom(Atom::FAIL);

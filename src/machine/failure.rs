@@ -3,10 +3,10 @@
 //! Nothing is put together until it has failed. Until then a machine only keeps where it last failed, and each exit
 //! whether it has looked at the element that comes next.
 
+use super::Machine;
 use super::ends::{Exit, Hold};
 use super::pc::Pc;
-use super::{Flow, Machine};
-use crate::store::{Cell, Outcome, Packet, packet_len};
+use crate::store::{Cell, Packet, packet_len};
 use crate::stream::Supply;
 
 /// A machine that fails with no more work than this after one of its sides did, fails because of that side. It leaves
@@ -31,8 +31,6 @@ pub(crate) struct Cause {
     pub site: usize,
     /// One for each exit that had been read.
     pub readings: Vec<Reading>,
-    /// The element of a stage that shares its process, and so has no exit of its own.
-    pub handed: Option<Packet>,
 }
 
 /// The furthest that one exit was read.
@@ -151,20 +149,10 @@ impl Machine {
         self.reject();
     }
 
-    /// Fails as the stage at the machine's site, which shares this process and was handling `element`.
-    pub fn fail_as_stage(&mut self, element: Cell) -> Outcome<Flow> {
-        let mut cause = self.own_cause();
-        cause.stage = Stage { entry: self.site, site: self.site };
-        cause.handed = self.heap.packet(element).ok();
-        // The work of this slice has yet to be counted.
-        self.rare().cause = Some((cause, u64::MAX));
-        Ok(Flow::False)
-    }
-
     /// Why the machine has no more solutions.
     pub fn cause_of_failure(&mut self) -> Box<Cause> {
         match self.rare.as_mut().and_then(|rare| rare.cause.take()) {
-            Some((cause, work)) if self.work.saturating_sub(work) <= AFTERMATH => cause,
+            Some((cause, work)) if self.work - work <= AFTERMATH => cause,
             _ => self.own_cause(),
         }
     }
@@ -175,6 +163,6 @@ impl Machine {
             exit.clone().reading(refused.filter(|&(exit, _)| exit == index).map(|(_, address)| address))
         };
         let readings = self.ends.exits.iter().enumerate().filter_map(reading).collect();
-        Box::new(Cause { stage: self.stage, failed_at: self.failed_at, site: self.site, readings, handed: None })
+        Box::new(Cause { stage: self.stage, failed_at: self.failed_at, site: self.site, readings })
     }
 }

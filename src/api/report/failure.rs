@@ -59,9 +59,9 @@ impl Failed {
 
         let reading = (0..cause.readings.len()).max_by_key(|&index| rank(&cause.readings[index].seen));
         let seen = reading.map(|index| &cause.readings[index].seen);
-        let (packet, refusal) = match (&cause.handed, seen) {
-            (Some(packet), _) | (_, Some(Seen::Left(packet) | Seen::Taken(packet))) => (Some(packet), None),
-            (_, Some(&Seen::End(Some(address)))) => (None, written(address)),
+        let (packet, refusal) = match seen {
+            Some(Seen::Left(packet) | Seen::Taken(packet)) => (Some(packet), None),
+            Some(&Seen::End(Some(address))) => (None, written(address)),
             _ => (None, None),
         };
         let closure = packet.and_then(|_| side.unwrap_or(query).closure());
