@@ -63,16 +63,15 @@ impl From<bool> for Flow {
 pub(crate) type Resumption = Box<dyn FnOnce(&mut Machine, &[Cell]) -> Outcome<Flow> + Send>;
 
 /// What [`Machine::metered`] work gives.
-pub(super) trait Refusable: Sized {
-    /// What stands in for it if the work was refused, and so may have given anything.
-    fn refused(self) -> Self {
-        self
-    }
+pub(super) trait Refusable {
+    /// The work was refused, and so may have given anything. This is in place, since moving a result stalls.
+    fn refuse(&mut self) {}
 }
 
 impl<T> Refusable for Outcome<T> {
-    fn refused(self) -> Self {
-        Err(Refused.into())
+    #[cold]
+    fn refuse(&mut self) {
+        *self = Err(Refused.into());
     }
 }
 
@@ -85,9 +84,12 @@ impl Machine {
     #[inline(always)]
     pub(super) fn metered<T: Refusable>(&mut self, work: impl FnOnce(&mut Machine) -> T) -> T {
         let before = self.heap.len();
-        let result = work(self);
+        let mut result = work(self);
         self.charge(self.heap.len().saturating_sub(before) / 4);
-        if self.pay_for_effort() && effort::is_refused() { result.refused() } else { result }
+        if self.pay_for_effort() && effort::is_refused() {
+            result.refuse();
+        }
+        result
     }
 
     /// Charges for the [`effort`] since the last payment. Returns whether there was any to speak of.

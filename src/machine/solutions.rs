@@ -1,7 +1,7 @@
 //! `findall`: the solutions that a machine has gathered off its heap, where backtracking cannot take them.
 
 use super::{Builtin, Flow, Machine, Summary};
-use crate::store::{Cell, Heap, Outcome, packets};
+use crate::store::{Cell, Heap, Outcome, packet_len, packets};
 
 /// How many cells of solutions are gathered before they are boiled down.
 const BATCH: usize = 512;
@@ -50,8 +50,24 @@ impl Bag {
             *total = sum;
             return Ok(());
         }
+        if self.summary == Some(Summary::Sum) && !self.follows && self.add_float(heap, heap.deref(solution)) {
+            return Ok(());
+        }
         heap.pack(solution, &mut self.cells)?;
         if self.cells.len() > 2 * self.kept + BATCH { self.boil_down(heap) } else { Ok(()) }
+    }
+
+    /// Adds a float to the total, if the bag holds just one float and the sum is finite.
+    fn add_float(&mut self, heap: &Heap, solution: Cell) -> bool {
+        let (Some(value), [header, _, kind, total]) = (heap.as_float(solution), &mut self.cells[..]) else {
+            return false;
+        };
+        let sum = f64::from_bits(total.bits()) + value;
+        let is_added = packet_len(*header) == 4 && *kind == heap.box_cells(solution)[0] && sum.is_finite();
+        if is_added {
+            *total = Cell::from_bits(sum.to_bits());
+        }
+        is_added
     }
 
     fn boil_down(&mut self, heap: &mut Heap) -> Outcome<()> {

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builtins::Builtin;
 use super::clauses::{Clause, Definition};
-use super::privacy::Privacy;
+use super::privacy::{Binders, Privacy};
 use super::view::{Verdict, View};
 use crate::committed::engine::{Engine, Goal, Roots, Trouble};
 use crate::committed::program::{self, Program, SiteId};
@@ -113,11 +113,24 @@ impl Guards {
     }
 
     /// What the guards around a goal have bound the variable to.
-    pub(super) fn binding(&self, mut context: Cell, variable: Cell) -> Option<Cell> {
-        let binders = if context == TOP { &[] } else { self.privacy.binders(variable) };
+    pub(super) fn binding(&self, context: Cell, variable: Cell) -> Option<Cell> {
+        let binders = if context == TOP { None } else { self.privacy.binders(variable) }?;
+        let binding = self.nearest_binding(context, variable, binders);
+        if binding.is_none() {
+            binders.clear.set(Some(context));
+        }
+        binding
+    }
+
+    fn nearest_binding(
+        &self,
+        mut context: Cell,
+        variable: Cell,
+        Binders { guards: binders, clear }: &Binders,
+    ) -> Option<Cell> {
         // Outwards for as long as that is no slower than asking of each binder whether it is around the goal.
         for _ in 0..binders.len() {
-            let guard = self.guards.get(&context)?;
+            let guard = self.guards.get(&context).filter(|_| clear.get() != Some(context))?;
             if let Some(&value) = guard.bindings.get(&variable) {
                 return Some(value);
             }
@@ -290,7 +303,7 @@ impl Guards {
             }
             self.bindings += bindings.len();
             self.privacy.adopt(&engine.heap, cells, number);
-            bindings.keys().for_each(|&variable| self.privacy.note_bound(variable, number));
+            bindings.keys().for_each(|&variable| self.privacy.note_bound(variable, number, outer));
             let (unfinished, choices) = (goals.len(), FxHashSet::default());
             self.guards
                 .insert(number, Guard { outer, depth, shortcut, choice, bindings, unfinished, choices, later, body });
@@ -311,7 +324,7 @@ impl Guards {
                 engine.heap.store(variable.index(), value);
             } else if guard.bindings.insert(variable, value).is_none() {
                 self.bindings += 1;
-                self.privacy.note_bound(variable, context);
+                self.privacy.note_bound(variable, context, guard.outer);
             }
             engine.notify(variable);
         }

@@ -15,8 +15,15 @@ pub(super) struct Privacy {
     makers: FxHashMap<Cell, Cell>,
     /// For a guard that has committed, one that its variables have passed to.
     heirs: FxHashMap<Cell, Cell>,
-    /// For a variable, the guards that have a private binding of it.
-    binders: FxHashMap<Cell, SmallVec<[Cell; 2]>>,
+    binders: FxHashMap<Cell, Binders>,
+}
+
+/// The guards that have a private binding of one variable.
+#[derive(Default)]
+pub(super) struct Binders {
+    pub guards: SmallVec<[Cell; 2]>,
+    /// A context that is known to be none of them, and inside none. A search from further in can stop there.
+    pub clear: std::cell::Cell<Option<Cell>>,
 }
 
 impl Privacy {
@@ -49,12 +56,15 @@ impl Privacy {
             && self.makers.remove(&variable).is_some()
     }
 
-    pub fn note_bound(&mut self, variable: Cell, guard: Cell) {
-        self.binders.entry(variable).or_default().push(guard);
+    /// The guard has bound a variable that the context around it sees unbound.
+    pub fn note_bound(&mut self, variable: Cell, guard: Cell, outer: Cell) {
+        let binders = self.binders.entry(variable).or_default();
+        binders.guards.push(guard);
+        binders.clear.set(Some(outer));
     }
 
     pub fn note_unbound(&mut self, variable: Cell, guard: Cell) {
-        let Some(binders) = self.binders.get_mut(&variable) else { return };
+        let Some(Binders { guards: binders, .. }) = self.binders.get_mut(&variable) else { return };
         if let Some(place) = binders.iter().rposition(|&binder| binder == guard) {
             binders.swap_remove(place);
         }
@@ -63,8 +73,8 @@ impl Privacy {
         }
     }
 
-    pub fn binders(&self, variable: Cell) -> &[Cell] {
-        self.binders.get(&variable).map_or(&[], |binders| binders)
+    pub fn binders(&self, variable: Cell) -> Option<&Binders> {
+        self.binders.get(&variable)
     }
 
     /// Forgets the guards that are gone, and the variables that belong to none that is left.
