@@ -1,7 +1,7 @@
 //! Calls that are not compiled: built-ins, and goals that are terms.
 //!
 //! A control construct that is only known at run time is interpreted, by steps that push the same frames and choice
-//! points as compiled code would. So no code is made while a program runs.
+//! points as compiled code would.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
