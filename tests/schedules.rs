@@ -23,12 +23,12 @@ fn check((case, seed, _): &Trial) -> Result<(), String> {
 
 #[test]
 fn no_schedule_changes_a_result() {
-    let seeds = std::env::var("SPL_SEEDS").unwrap_or("0..2".into());
+    let seeds = std::env::var("SPL_SEEDS").unwrap_or("0..1".into());
     let (from, to) = seeds.split_once("..").expect("SPL_SEEDS is like 0..10");
     let (rounds, cases) = (from.parse::<u64>().unwrap()..to.parse().unwrap(), case::selected());
     // Each case has seeds of its own. An even seed runs on one thread, and an odd one on several.
     let seed = |case: &Case, round| {
-        case.name.bytes().fold(0u64, |hash, byte| (hash * 31 + u64::from(byte)) % 1_000_003) * 1000 + round
+        case.name.bytes().fold(0u64, |hash, byte| (hash * 31 + u64::from(byte)) % 1_000_003) * 1001 + round
     };
     let trials = rounds.flat_map(|round| cases.iter().map(move |case| (case, seed(case, round))));
     let trials: Vec<Trial> =

@@ -52,7 +52,8 @@ fn huge_clauses_are_checked() {
 fn the_examples_and_the_library_are_clean() {
     for folder in ["spl", "stdlib"] {
         let files = std::fs::read_dir(std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
-        let paths: Vec<_> = files.map(|file| file.unwrap().path()).filter(|path| path.is_file()).collect();
+        let is_program = |path: &std::path::PathBuf| path.extension().is_some_and(|extension| extension != "log");
+        let paths: Vec<_> = files.map(|file| file.unwrap().path()).filter(is_program).collect();
         assert!(!paths.is_empty());
         for path in paths {
             let warnings = Program::builder().file(&path).check();

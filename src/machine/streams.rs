@@ -152,7 +152,7 @@ impl Machine {
     #[inline(always)]
     pub(super) fn take_small(&mut self, exit: Cell) -> Option<Cell> {
         let exit = self.ends.exit(exit);
-        let element = exit.reader.rest().first().copied();
+        let element = exit.look().first().copied();
         element.filter(|it| !it.is(Tag::Header) && exit.stamp >= self.choice.serial).inspect(|_| exit.reader.consume(1))
     }
 
@@ -173,7 +173,8 @@ impl Machine {
     pub(super) fn take_record(&mut self, regs: &mut Registers, exit: Reg, name: Atom, dsts: &[Reg]) -> bool {
         let (end, functor) = (regs.get(exit), Functor::new(name, dsts.len()));
         let exit = self.ends.exit(end);
-        let args = flat_arguments(exit.reader.rest(), functor).filter(|_| exit.stamp >= self.choice.serial);
+        let may_move = exit.stamp >= self.choice.serial;
+        let args = flat_arguments(exit.look(), functor).filter(|_| may_move);
         let Some(args) = args.and_then(|args| args.get(..dsts.len())) else {
             return self.unpack_record(regs, end, functor, dsts).then(|| self.advance(end)).is_some();
         };

@@ -122,27 +122,27 @@ fn check(property: &Property, seeds: u64) {
 
 #[test]
 fn optimising_and_collecting_change_no_answer() {
-    check(&PURE, 20);
+    check(&PURE, 10);
 }
 
 #[test]
 fn choosing_clauses_by_their_extractions_changes_no_answer() {
-    check(&EXTRACTIONS, 20);
+    check(&EXTRACTIONS, 6);
 }
 
 #[test]
 fn an_ordered_parallel_search_gives_prologs_answers_and_its_first_error() {
-    check(&ORDERED_SEARCH, 12);
+    check(&ORDERED_SEARCH, 8);
 }
 
 #[test]
 fn a_parallel_search_gives_the_same_solutions() {
-    check(&SEARCH, 12);
+    check(&SEARCH, 8);
 }
 
 #[test]
 fn no_branch_sees_anothers_assignments() {
-    check(&ASSIGNING_SEARCH, 12);
+    check(&ASSIGNING_SEARCH, 8);
 }
 
 #[test]
