@@ -1,7 +1,7 @@
 //! The aggregates of `$window` and `$group` (V9).
 //!
-//! A [`Tally`] holds what each of them keeps of a run of values. A result can be had from several tallies, one run after
-//! another, unless there is a fold.
+//! A [`Tally`] holds what each of them keeps of a run of values. A result can be had from several tallies, one run
+//! after another, unless there is a fold.
 
 use smallvec::SmallVec;
 
@@ -114,8 +114,8 @@ impl Aggregates {
         self.all.iter().zip(&mut tally.0).try_for_each(|(aggregate, kept)| aggregate.add(desk, kept, value))
     }
 
-    /// The task of calling the closures for a value that goes into these tallies. It has a list for each aggregate, which
-    /// for a fold holds its value in each tally.
+    /// The task of calling the closures for a value that goes into these tallies. It has a list for each aggregate,
+    /// which for a fold holds its value in each tally.
     pub fn task<'a>(
         &self,
         desk: &mut Desk,

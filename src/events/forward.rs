@@ -26,7 +26,8 @@ pub(super) struct Forward {
 
 struct Dealer {
     workers: usize,
-    /// The worker for the keys of each hash. They take turns as hashes are first seen, which shares even a few keys evenly.
+    /// The worker for the keys of each hash. They take turns as hashes are first seen, which shares even a few keys
+    /// evenly.
     owners: Vec<u16>,
     turn: usize,
     sent: u64,

@@ -59,8 +59,8 @@ impl Grid {
         }
     }
 
-    /// The first and the last window that hold a time, which are the wrong way round if none does. `None` if the time is
-    /// too far from 0 for this grid.
+    /// The first and the last window that hold a time, which are the wrong way round if none does. `None` if the time
+    /// is too far from 0 for this grid.
     #[inline]
     pub fn windows(self, time: Time) -> Option<(i64, i64)> {
         match self {

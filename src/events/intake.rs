@@ -1,7 +1,7 @@
 //! From one or two inputs to events in the order of their times (V1, V2, V5, V11).
 //!
-//! Of two inputs it reads the one whose watermark is behind. So the other waits in its stream and not in memory, and the
-//! output does not depend on which is faster.
+//! Of two inputs it reads the one whose watermark is behind. So the other waits in its stream and not in memory, and
+//! the output does not depend on which is faster.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
@@ -143,8 +143,8 @@ impl Intake {
         }
     }
 
-    /// `alarm` is the earliest timer, which is past the horizon, and so is past any event that this gives. `None` if the
-    /// timers are other processes'.
+    /// `alarm` is the earliest timer, which is past the horizon, and so is past any event that this gives. `None` if
+    /// the timers are other processes'.
     #[inline]
     pub fn next(&mut self, desk: &mut Desk, alarm: Option<Time>) -> Outcome<Arrival> {
         if self.waiting.peek().is_some_and(|first| self.has_reached(first.time, first.input))
@@ -282,8 +282,8 @@ fn read_event(desk: &mut Desk, input: usize, element: Cell) -> Outcome<Event> {
     let heap = &desk.machine.heap;
     let Some(time) = Time::of_term(heap, time) else {
         return Err(refuse(
-            "its time must be a number of seconds, or ISO 8601 text such as \"2025-03-01T09:30:00Z\"; parse_time/3 reads \
-             other formats",
+            "its time must be a number of seconds, or ISO 8601 text such as \"2025-03-01T09:30:00Z\"; \
+             parse_time/3 reads other formats",
         ));
     };
     if !(key.is_immediate() || key.is(Tag::Boxed) || heap.is_ground(key)) {

@@ -178,7 +178,7 @@ impl Logic for Match {
         if parties.0.iter().map(|party| party.attempts.len()).sum::<usize>() > self.most_attempts {
             let key = key.to_cell(desk.heap());
             return Err(Fault::new(FaultKind::Resource("attempts")).explained(format!(
-                "the key {} has more than {} matches under way; raise `attempts(N)`, or narrow the first step or the seconds",
+                "the key {} has more than {} matches under way; raise `attempts(N)`, or narrow the rule",
                 desk.show(key),
                 self.most_attempts
             )));

@@ -1,7 +1,8 @@
 //! From a rule's pattern, as it is written, to the steps that `stdlib/events.spl` follows (V14).
 //!
 //! Those are `exactly(Term)`, `guarded(Step, Goal)`, `timed(Step, Time)`, `either(A, B)`, `times(N, Step)` and
-//! `absent(Step)`. They are told apart before any event is unified with them, so a value that looks like a step is not one.
+//! `absent(Step)`. They are told apart before any event is unified with them, so a value that looks like a step is not
+//! one.
 
 use super::forms::{Forms, closure, items};
 use crate::store::{Cell, Fault, Heap, Outcome, Tag};

@@ -3,8 +3,8 @@
 //! The events that lie in just the same windows share one tally, a *pane*, so an event costs the same however many
 //! windows overlap it. Folds cannot be put together from parts, so with a fold each window is a pane of its own.
 //!
-//! A window of many panes also costs the same however many they are, if its aggregates keep one value each: its panes are
-//! then a queue of two stacks, the [`Summary`].
+//! A window of many panes also costs the same however many they are, if its aggregates keep one value each: its panes
+//! are then a queue of two stacks, the [`Summary`].
 
 use std::collections::VecDeque;
 

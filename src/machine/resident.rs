@@ -1,7 +1,8 @@
 //! Rust state that lives in a machine from one call of a built-in to the next, as an event stage's does.
 //!
 //! Residents nest as their goals do, and each is known by its depth. One whose goal has failed or thrown stays until
-//! another comes to its depth, or the machine ends. A split leaves them here, for it gives away only older alternatives.
+//! another comes to its depth, or the machine ends. A split leaves them here, for it gives away only older
+//! alternatives.
 
 use std::sync::Arc;
 

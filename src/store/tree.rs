@@ -9,8 +9,8 @@ use super::{Cell, Fault, Functor, Heap, Outcome, Tag};
 const MOST_UNFOLDED: usize = 1 << 22;
 
 impl Heap {
-    /// Like [`Heap::pack`], but nothing is shared, and so the cells depend only on what the term is, up to the naming of
-    /// its variables. Returns whether it has none.
+    /// Like [`Heap::pack`], but nothing is shared, and so the cells depend only on what the term is, up to the naming
+    /// of its variables. Returns whether it has none.
     #[inline]
     pub fn pack_tree(&self, term: Cell, out: &mut Vec<Cell>) -> Outcome<bool> {
         let term = self.deref(term);

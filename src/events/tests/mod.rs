@@ -114,8 +114,8 @@ impl Trial {
         self.runtime.block_on(outputs).unwrap_or_else(|error| panic!("seed {}: {goal}\n{error:#}", self.seed))
     }
 
-    /// `stage` is a goal up to the first of its own options, if it has any. It must give what is `expected` and the late
-    /// events, and just the same with workers.
+    /// `stage` is a goal up to the first of its own options, if it has any. It must give what is `expected` and the
+    /// late events, and just the same with workers.
     fn check(&mut self, rules: &str, stage: &str, inputs: &[&Input], expected: &[String]) {
         let names = || inputs.iter().zip(["A", "B"]);
         let sources: String = names().map(|(it, name)| format!("$ltos({}, <{name}>) / ", list(&it.arrivals))).collect();

@@ -10,8 +10,8 @@ const RULES: &str = "
         ( V mod 2 =:= 0 -> More = [timer(Due), timer(Due)] ; V =:= 1 -> More = [forget] ; More = [] ).
     step(timer(K, T), N0, N, [emit(t(K, T, N))|More]) :-
         N is N0 + 1, Later is T + 3, Earlier is T - 1,
-        ( N mod 4 =:= 0 -> More = [timer(Later)] ; N mod 4 =:= 1 -> More = [timer(Earlier)] ; N mod 8 =:= 2 -> More = [forget]
-        ; More = [] ).
+        ( N mod 4 =:= 0 -> More = [timer(Later)] ; N mod 4 =:= 1 -> More = [timer(Earlier)]
+        ; N mod 8 =:= 2 -> More = [forget] ; More = [] ).
     step(end(K), N, N, [emit(z(K, N))]) :- N mod 3 > 0.
 ";
 
