@@ -79,7 +79,9 @@ impl Program {
     pub fn listing(&self, name: &str, arity: u8, each_step: bool) -> Option<String> {
         let image = &self.0.image;
         let functor = Functor::new(image.symbols.find(name)?, arity.into());
-        let Definition::Compiled(ids) = image.definition(Scope::Program, functor)? else { return None };
+        let Some(Definition::Compiled(ids)) = image.definition(Scope::Program, functor) else {
+            return self.0.committed.as_ref()?.listing(image, functor, each_step);
+        };
         Some(ids.iter().map(|&id| image.listing(id, each_step)).collect())
     }
 

@@ -18,17 +18,17 @@ const MAX_DEPTH: usize = 4;
 const MAX_CHECKS: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct ValueId(pub u32);
+pub(crate) struct ValueId(pub u32);
 
 /// The element that is `skip` places after the exit in argument `exit`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Next {
+pub(crate) struct Next {
     pub exit: u8,
     pub skip: u8,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Value {
+pub(crate) enum Value {
     Arg(usize),
     /// An argument of a value, if that has this key.
     Field(ValueId, Cell, usize),
@@ -39,10 +39,17 @@ pub(super) enum Value {
     Packet(Packet),
     Eval(ValueId),
     Apply(Function, ValueId, ValueId),
+    /// In committed choice, arithmetic is on floats if its operands are of this form, and otherwise on integers.
+    Float(ValueId),
+    /// A primitive of committed choice, on these inputs and with so many outputs. Only those are read.
+    Test(u16, Box<[ValueId]>, usize),
+    Output(ValueId, usize),
+    /// A term that only one clause names, and that its language builds.
+    Term(usize),
 }
 
-#[derive(Default)]
-pub(super) struct Values {
+#[derive(Clone, Default)]
+pub(crate) struct Values {
     list: Vec<Value>,
     ids: FxHashMap<Value, ValueId>,
 }
@@ -69,7 +76,7 @@ impl Values {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Expect {
+pub(crate) enum Expect {
     Element,
     End,
     /// An element, or the end if this value is `$eos`.
@@ -77,7 +84,7 @@ pub(super) enum Expect {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Question {
+pub(crate) enum Question {
     /// Is the value this constant, or has it this functor's header? Or, unless `holds`, not?
     Key {
         value: ValueId,
@@ -95,7 +102,7 @@ pub(super) enum Question {
     Has(ValueId),
 }
 
-pub(super) struct Check {
+pub(crate) struct Check {
     pub question: Question,
     /// Whether it is a unification, which a variable passes.
     pub binds: bool,
@@ -106,7 +113,7 @@ pub(super) struct Check {
 }
 
 #[derive(Default)]
-pub(super) struct Guard {
+pub(crate) struct Guard {
     pub checks: Vec<Check>,
     /// For each leading goal: the value that it matches or computes.
     pub roots: Vec<Option<ValueId>>,
@@ -130,7 +137,7 @@ struct Finder<'a> {
 }
 
 impl Guard {
-    pub fn of(form: &Form, values: &mut Values) -> Guard {
+    pub(super) fn of(form: &Form, values: &mut Values) -> Guard {
         let Some(body) = form.body.as_ref().filter(|_| form.text.image.options.has(Optimisation::Select)) else {
             return Guard::default();
         };

@@ -191,13 +191,17 @@ impl Knowledge {
 
     fn access(&self, values: &Values, value: ValueId) -> Access {
         match *values.get(value) {
-            Value::Arg(_) | Value::Const(_) | Value::Packet(_) => Access::Ready,
+            Value::Arg(_) | Value::Const(_) | Value::Packet(_) | Value::Term(_) => Access::Ready,
             _ if self.temp(value).is_some() => Access::Ready,
             Value::Field(whole, ..) if self.kinds(whole) == Kinds::VAR => Access::Built,
             Value::Field(whole, ..) => self.access(values, whole).max(Access::Pending),
             Value::Member(object, _) => self.access(values, object).max(Access::Pending),
             Value::Element(next) => self.supply(next).map_or(Access::Pending, |_| Access::Never),
-            Value::Eval(term) => self.access(values, term),
+            Value::Eval(term) | Value::Float(term) => self.access(values, term),
+            Value::Test(_, ref inputs, _) => {
+                inputs.iter().fold(Access::Ready, |all, &it| all.max(self.access(values, it)))
+            }
+            Value::Output(..) => Access::Pending,
             Value::Apply(_, left, right) => self.access(values, left).max(self.access(values, right)),
         }
     }

@@ -415,6 +415,22 @@ impl Machine {
                     let (arity, builtin) = self.restore_args(regs);
                     follow!(self.resume_builtin(Builtin::from_word(builtin), arity, regs))
                 }
+                Instr::Await { .. }
+                | Instr::Same { .. }
+                | Instr::TypedApply { .. }
+                | Instr::TypedAddConst { .. }
+                | Instr::TypedRemainder { .. }
+                | Instr::TypedCompare { .. }
+                | Instr::TypedCompareConst { .. }
+                | Instr::Test { .. }
+                | Instr::Otherwise { .. }
+                | Instr::Tell { .. }
+                | Instr::Send { .. }
+                | Instr::Spawn { .. }
+                | Instr::Become { .. }
+                | Instr::Engine { .. }
+                | Instr::Spill { .. }
+                | Instr::Reload { .. } => unreachable!("only KL1's engine runs these"),
             }
         }
     }

@@ -1,78 +1,14 @@
-//! The program counter, the registers, and the addresses that frames hold.
+//! The registers, and the addresses that frames hold.
 //!
-//! **Contract.** A machine only ever holds addresses of instructions in its world's code, or in a `static`. The world
-//! keeps that code alive and unchanged. The compiler ends every path with a jump or a return, aims every jump at an
-//! instruction of the same code, and writes each register before it is read, which
-//! debug builds verify. Programs cannot forge an address: the
-//! cells that carry one cannot be made from text, and [`crate::store::Heap::pack`] refuses to store them.
+//! **Contract.** A machine keeps that of [`Pc`]. The compiler writes each register before it is read, which debug builds
+//! verify.
 
 use std::mem::MaybeUninit;
 
 use super::Builtin;
-use crate::compile::{Code, Instr, Jump, Reg};
-use crate::store::{Cell, Special};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Pc(*const Instr);
-
-impl Pc {
-    #[inline(always)]
-    pub fn entry(code: &Code) -> Pc {
-        Pc(code.instrs().as_ptr()).next()
-    }
-
-    pub const fn fixed(instr: &'static Instr) -> Pc {
-        Pc(instr)
-    }
-
-    #[inline(always)]
-    pub fn instr<'a>(self) -> &'a Instr {
-        // SAFETY: the module's contract.
-        unsafe { &*self.0 }
-    }
-
-    #[inline(always)]
-    pub fn next(self) -> Pc {
-        Pc(self.0.wrapping_add(1))
-    }
-
-    #[inline(always)]
-    pub fn previous(self) -> Pc {
-        Pc(self.0.wrapping_sub(1))
-    }
-
-    #[inline(always)]
-    pub fn jump(self, jump: Jump) -> Pc {
-        Pc(self.0.wrapping_byte_offset(jump.0 as isize))
-    }
-
-    #[inline(always)]
-    pub fn address(self) -> usize {
-        self.0.expose_provenance()
-    }
-
-    /// As a frame's last word. Instructions are aligned, so the collector takes it for an integer.
-    #[inline(always)]
-    pub fn to_word(self) -> Cell {
-        Cell::from_bits(self.address() as u64)
-    }
-
-    #[inline(always)]
-    pub fn from_word(word: Cell) -> Pc {
-        Pc(std::ptr::with_exposed_provenance(word.bits() as usize))
-    }
-
-    /// As a term, in a closure or a frame's slot.
-    #[inline(always)]
-    pub fn to_cell(self) -> Cell {
-        Cell::special(Special::Code, self.address() as u64)
-    }
-
-    #[inline(always)]
-    pub fn from_cell(cell: Cell) -> Option<Pc> {
-        cell.is_special(Special::Code).then(|| Pc(std::ptr::with_exposed_provenance(cell.payload() as usize)))
-    }
-}
+pub(super) use crate::compile::Pc;
+use crate::compile::{Instr, Reg};
+use crate::store::Cell;
 
 impl Builtin {
     /// As a frame's slot, where the collector takes it for an integer.

@@ -1,4 +1,4 @@
-//! Compiles a body. Arithmetic and unifications are done at once; the first call follows, and the others are queued.
+//! Plans a body. Arithmetic and unifications are done at once; the first call follows, and the others are queued.
 //!
 //! A part that may have to wait by itself becomes a predicate of its own: a conditional, a sum whose operands are not
 //! there yet, or a call whose priority is computed.
@@ -6,48 +6,37 @@
 use std::sync::Arc;
 
 use super::clause::{Action, Call, Case, Clause, Goal, Priority, Tree, Variable};
-use super::compiler::{Compiler, Frame, Unit};
+use super::compiler::{Compiler, Unit};
 use super::expand::Expansion;
-use super::guard::{Check, Lowering, apply};
-use super::instr::{Instr, Label, REGISTERS, Reg, Slice};
+use super::expression::Expression;
+use super::guard::Size;
+use super::plan::{Child, Step};
 use crate::committed::program::{SiteId, Title};
 use crate::store::Tag;
-
-/// A goal for the queue.
-struct Child {
-    site: SiteId,
-    args: Vec<Tree>,
-    priority: Option<Priority>,
-}
-
-/// The way round a sum that cannot be done at once.
-struct Detour {
-    from: Label,
-    back: Label,
-    site: SiteId,
-    /// The result, which is a new variable, and then the operands.
-    args: Vec<Reg>,
-}
 
 struct Body<'a, 'p> {
     compiler: &'a mut Compiler<'p>,
     clause: &'a Clause,
-    frame: Frame,
-    detours: Vec<Detour>,
+    /// Whether each variable has a value so far. The sums add variables of their own.
+    known: Vec<bool>,
+    size: Size,
+    steps: Vec<Step>,
 }
 
 impl Compiler<'_> {
-    pub fn body(&mut self, clause: &Clause, frame: Frame) -> Expansion<()> {
-        let mut body = Body { compiler: self, clause, frame, detours: Vec::new() };
+    /// `known` says which variables the head and the guard give values.
+    pub fn body(&mut self, clause: &Clause, known: Vec<bool>, size: Size) -> Expansion<Vec<Step>> {
+        let mut body = Body { compiler: self, clause, known, size, steps: Vec::new() };
         let mut goals: Vec<&Goal> = clause.case.body.iter().collect();
         // Names first and sums next, so that as few variables as possible have to be made.
         goals.retain(|goal| !body.alias(goal));
         for last_chance in [false, true] {
             let mut rest = Vec::new();
             for goal in goals {
-                body.frame.scratch = REGISTERS;
                 match &goal.action {
-                    Action::Compute { expression, .. } if body.frame.knows(expression) => body.sum(goal)?,
+                    Action::Compute { expression, .. } if expression.all_variables(|it| body.known[it]) => {
+                        body.sum(goal)?
+                    }
                     Action::Unify(left, right) if last_chance => body.unify(left, right, goal)?,
                     _ => rest.push(goal),
                 }
@@ -63,83 +52,61 @@ impl Compiler<'_> {
 impl Body<'_, '_> {
     fn new_variable(&self, tree: &Tree) -> Option<Variable> {
         match *tree {
-            Tree::Var(variable) if self.frame.variables[variable].is_none() => Some(variable),
+            Tree::Var(variable) if !self.known[variable] => Some(variable),
             _ => None,
         }
+    }
+
+    /// Notes that the term is built, which makes those of its variables that have no value yet.
+    fn learn(&mut self, tree: &Tree) -> Expansion<()> {
+        let mut count = 0;
+        tree.each_variable(&mut |variable| count += usize::from(!std::mem::replace(&mut self.known[variable], true)));
+        self.size.add(count, self.clause)
+    }
+
+    fn name(&mut self, variable: Variable, tree: Tree) {
+        self.known[variable] = true;
+        self.steps.push(Step::Name(variable, tree));
     }
 
     /// Does a unification that only gives a value a second name.
     fn alias(&mut self, goal: &Goal) -> bool {
         let Action::Unify(Tree::Var(left), Tree::Var(right)) = goal.action else { return false };
-        let variables = &mut self.frame.variables;
-        let reg = variables[left].xor(variables[right]);
-        if reg.is_some() {
-            (variables[left], variables[right]) = (reg, reg);
+        match (self.known[left], self.known[right]) {
+            (false, true) => self.name(left, Tree::Var(right)),
+            (true, false) => self.name(right, Tree::Var(left)),
+            _ => return false,
         }
-        reg.is_some()
-    }
-
-    /// The site of a unification.
-    fn site(&mut self, goal: &Goal) -> SiteId {
-        self.compiler.program.add_site(self.compiler.current, goal.place.clone())
+        true
     }
 
     fn unify(&mut self, left: &Tree, right: &Tree, goal: &Goal) -> Expansion<()> {
         let swaps = !matches!(left, Tree::Var(_)) || self.new_variable(right).is_some();
         let (left, right) = if swaps { (right, left) } else { (left, right) };
         if let Some(variable) = self.new_variable(left).filter(|&it| right.all_variables(|other| other != it)) {
-            let dst = match right {
-                Tree::Var(_) => self.compiler.operand(right, &mut self.frame)?,
-                _ => {
-                    self.frame.take(1).and_then(|dst| self.compiler.build(right, dst, &mut self.frame).map(|()| dst))?
-                }
-            };
-            self.frame.variables[variable] = Some(dst);
-            return Ok(());
+            self.name(variable, right.clone());
+        } else {
+            let site = self.compiler.program.add_site(self.compiler.current, goal.place.clone());
+            self.steps.push(Step::Unify(left.clone(), right.clone(), site));
+            self.learn(left)?;
         }
-        let (left, site) = (self.compiler.operand(left, &mut self.frame)?, self.site(goal));
-        if let Tree::List(items, tail) = right
-            && let ([head], Some(variable)) = (&items[..], self.new_variable(tail))
-            && head.all_variables(|other| other != variable)
-        {
-            let (head, tail) = (self.compiler.operand(head, &mut self.frame)?, self.frame.take(1)?);
-            self.frame.variables[variable] = Some(tail);
-            self.compiler.emit(Instr::Send { list: left, head, tail, site });
-            return Ok(());
-        }
-        let right = self.compiler.operand(right, &mut self.frame)?;
-        self.compiler.emit(Instr::Unify { left, right, site });
-        Ok(())
+        self.learn(right)
     }
 
-    /// Compiles a `:=` whose variables all have registers.
+    /// Plans a `:=` whose variables all have values.
     fn sum(&mut self, goal: &Goal) -> Expansion<()> {
         let Action::Compute { result, expression, floats } = &goal.action else { unreachable!("it is a sum") };
-        let mut lowering = Lowering::new(self.compiler.symbols, vec![true; self.frame.variables.len()]);
-        let value = lowering.computed(expression, *floats, &goal.place)?;
-        self.frame.variables.resize(lowering.known.len(), None);
-        let (dst, from, back) = (self.frame.take(1)?, self.compiler.label(), self.compiler.label());
-        for check in &lowering.checks {
-            let variable = match check {
-                Check::Ask(_, results, _) => results[0],
-                Check::Let(variable, _) | Check::Match(variable, _) => *variable,
-            };
-            let to = if variable == value { dst } else { self.frame.take_scratch()? };
-            match check {
-                Check::Ask(question, ..) => {
-                    let code = apply(&question.in_registers(&self.frame.variables), to, from);
-                    code.into_iter().for_each(|instr| self.compiler.emit(instr));
-                }
-                Check::Let(_, tree) | Check::Match(_, tree) => self.compiler.build(tree, to, &mut self.frame)?,
+        let value = self.known.len();
+        self.known.push(true);
+        self.size.add(1, self.clause)?;
+        let step = match Expression::checked(self.compiler.symbols, expression, *floats, &goal.place)? {
+            Expression::Term(integer) => Step::Name(value, integer),
+            expression => {
+                let (site, operands) = self.waiting_sum(goal);
+                Step::Sum { value, expression, site, operands }
             }
-            self.frame.variables[variable] = Some(to);
-        }
-        self.compiler.place_label(back);
-        if lowering.checks.iter().any(|check| matches!(check, Check::Ask(..))) {
-            let (site, operands) = self.waiting_sum(goal);
-            let operands = operands.into_iter().filter_map(|variable| self.frame.variables[variable]);
-            self.detours.push(Detour { from, back, site, args: [dst].into_iter().chain(operands).collect() });
-        }
+        };
+        self.steps.push(step);
         self.unify(result, &Tree::Var(value), goal)
     }
 
@@ -221,63 +188,17 @@ impl Body<'_, '_> {
         variables
     }
 
-    fn operands(&mut self, args: &[Tree]) -> Expansion<Vec<Reg>> {
-        self.frame.scratch = REGISTERS;
-        args.iter().map(|arg| self.compiler.operand(arg, &mut self.frame)).collect()
-    }
-
-    fn finish(mut self, mut children: Vec<Child>) -> Expansion<()> {
+    fn finish(mut self, mut children: Vec<Child>) -> Expansion<Vec<Step>> {
+        children.iter().flat_map(|child| &child.args).try_for_each(|arg| self.learn(arg))?;
         let next = children.iter().position(|child| child.priority.is_none()).map(|index| children.remove(index));
+        let siblings = children.iter().filter(|it| it.priority.is_none()).count().try_into().unwrap_or(u8::MAX);
         // The queue is a stack, so the last goal goes on it first.
-        for Child { site, args, priority } in children.iter().rev() {
-            let (site, args) = (*site, self.operands(args)?);
-            let args = Slice::append(&mut self.compiler.program.code.operands, args);
-            let instr = match priority {
-                None => Instr::Spawn { site, args },
-                Some(Priority { amount, is_relative }) => {
-                    let priority = self.compiler.operand(amount, &mut self.frame)?;
-                    Instr::SpawnAt { site, args, priority, is_relative: *is_relative }
-                }
-            };
-            self.compiler.emit(instr);
-        }
-        match next {
-            Some(child) => self.execute(&child, children.iter().filter(|it| it.priority.is_none()).count())?,
-            None => self.compiler.emit(Instr::Proceed),
-        }
-        for Detour { from, back, site, args } in self.detours {
-            self.compiler.place_label(from);
-            self.compiler.emit(Instr::Variable { dst: args[0] });
-            let args = Slice::append(&mut self.compiler.program.code.operands, args);
-            self.compiler.emit(Instr::Spawn { site, args });
-            self.compiler.emit(Instr::Jump { to: back });
-        }
-        Ok(())
-    }
-
-    /// Moves the arguments into the first registers, in an order that overwrites none before it is read.
-    fn execute(&mut self, child: &Child, siblings: usize) -> Expansion<()> {
-        self.frame.free = self.frame.free.max(child.args.len());
-        let sources = self.operands(&child.args)?;
-        let mut pending: Vec<[Reg; 2]> = (0..).zip(sources).filter(|(dst, src)| dst != src).map(Into::into).collect();
-        let mut ordered = Vec::new();
-        while let Some(&[first, _]) = pending.first() {
-            if let Some(index) = pending.iter().position(|[dst, _]| pending.iter().all(|[_, src]| src != dst)) {
-                ordered.push(pending.remove(index));
-                continue;
-            }
-            let spare = self.frame.take_scratch()?;
-            ordered.push([spare, first]);
-            pending.iter_mut().filter(|[_, src]| *src == first).for_each(|[_, src]| *src = spare);
-        }
-        // A move that is not needed is of a register onto itself, which costs less than counting them.
-        let mut moves = [1, 2, 3].map(|from_end| [(REGISTERS - from_end) as Reg; 2]);
-        let (early, last) = ordered.split_at(ordered.len().saturating_sub(moves.len()));
-        early.iter().for_each(|&[dst, src]| self.compiler.emit(Instr::Move { dst, src }));
-        moves[..last.len()].copy_from_slice(last);
-        let siblings = siblings.try_into().unwrap_or(u8::MAX);
-        self.compiler.emit(Instr::Execute { site: child.site, entry: 0, siblings, moves });
-        Ok(())
+        self.steps.extend(children.into_iter().rev().map(Step::Spawn));
+        self.steps.push(next.map_or(Step::Proceed, |Child { site, args, .. }| {
+            let is_own = self.compiler.program.sites[site.index()].predicate == self.compiler.current;
+            Step::Become { site, args, siblings, is_own }
+        }));
+        Ok(self.steps)
     }
 }
 

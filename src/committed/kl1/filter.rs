@@ -3,123 +3,100 @@
 //! Such a loop runs without dispatch for as long as it finds small integers and wakes no goal. The predicate's own code
 //! takes the first element that is any harder.
 
-use super::instr::{Instr, Reg};
-use super::reduce::{Bank, remainder};
+use super::reduce::remainder;
+use super::registers::Registers;
+use crate::arith::Function::Remainder;
 use crate::committed::engine::{Engine, is_watched};
-use crate::compile::Orders;
+use crate::compile::ir::{Callee, Committed, Function, Inst, Label, Op, Operand};
+use crate::compile::{Filter, Invariant, LIST_KEY, Reg};
 use crate::store::{Cell, Tag};
 
-/// A constant, or an argument that the loop leaves alone.
-#[derive(Clone, Copy)]
-enum Invariant {
-    Const(Cell),
-    Arg(Reg),
-}
-
-#[derive(Clone)]
-pub(super) struct Filter {
-    input: Reg,
-    /// The test is of the element modulo this, if there is one.
-    modulus: Option<Invariant>,
-    orders: Orders,
-    bound: Invariant,
-    /// The output for an element that fails the test, and for one that passes. With none it is dropped.
-    routes: [Option<Reg>; 2],
-}
-
-impl Filter {
-    /// The filter that the predicate at `entry` is, if it is one.
-    pub fn find(instrs: &[Instr], entry: usize) -> Option<Filter> {
-        let Instr::List { src: input, dst: head, .. } = instrs[entry] else { return None };
-        let (tested, modulus, test) = match instrs[entry + 1..] {
-            [Instr::Remainder { dst, left, right, .. }, ..] if left == head => {
-                (dst, Some(Invariant::Arg(right)), entry + 2)
+/// The filter that a predicate is, if it is one. Its `exit` is the list that it reads.
+pub(super) fn find(function: &Function) -> Option<Filter> {
+    let position =
+        |operand: Operand| Reg::try_from(function.params().iter().position(|&param| operand == param.into())?).ok();
+    let [list, unpack, rest @ ..] = &function[Label::ENTRY].insts[..] else { return None };
+    let (Op::IfKey(LIST_KEY), Op::Unpack { .. }, &[head, tail]) = (&list.op, &unpack.op, &unpack.results[..]) else {
+        return None;
+    };
+    let (input, head) = (position(list.args[0]).filter(|_| unpack.args == list.args)?, Operand::Value(head));
+    let (tested, modulus, rest) = match rest {
+        [divide, rest @ ..]
+            if divide.op == Committed::Typed { function: Remainder, floats: false }.into()
+                && divide.args[0] == head =>
+        {
+            (divide.results[0].into(), Some(divide.args[1]), rest)
+        }
+        _ => (head, None, rest),
+    };
+    let (test, rest) = rest.split_first()?;
+    let Op::Committed(Committed::TypedCompare { orders, floats: false }) = test.op else { return None };
+    let (orders, bound) = match test.args[..] {
+        [left, right] if left == tested => (orders, right),
+        [left, right] if right == tested => (orders.mirrored(), left),
+        _ => return None,
+    };
+    // Where a body sends the element, if that is all that it does before it goes on with the rest of the input.
+    let route = |body: &[Inst]| {
+        let mut next: Vec<Operand> = function.params().iter().map(|&param| param.into()).collect();
+        next[usize::from(input)] = tail.into();
+        let (output, call) = match body {
+            [send, call] if matches!(send.op, Op::Committed(Committed::Send { .. })) && send.args[1] == head => {
+                let output = position(send.args[0]).filter(|&output| output != input)?;
+                next[usize::from(output)] = send.results[0].into();
+                (Some(output), call)
             }
-            [Instr::Const { dst: constant, value }, Instr::Remainder { dst, left, right, .. }, ..]
-                if left == head && right == constant =>
-            {
-                (dst, Some(Invariant::Const(value)), entry + 3)
-            }
-            _ => (head, None, entry + 1),
-        };
-        let (orders, bound, no) = match *instrs.get(test)? {
-            Instr::CompareWith { orders, left, right, no, .. } if left == tested => {
-                (orders, Invariant::Const(right), no)
-            }
-            Instr::Compare { orders, floats: false, left, right, no, .. } if left == tested => {
-                (orders, Invariant::Arg(right), no)
-            }
-            Instr::Compare { orders, floats: false, left, right, no, .. } if right == tested => {
-                (orders.mirrored(), Invariant::Arg(left), no)
-            }
+            [call] => (None, call),
             _ => return None,
         };
-        let route = |start: usize| route(&instrs[start..], entry, input, head);
-        let routes = [route(no as usize)?, route(test + 1)?];
-        let is_invariant = |operand| match operand {
-            Invariant::Const(_) => true,
-            Invariant::Arg(reg) => reg < head && reg != input && !routes.contains(&Some(reg)),
-        };
-        (is_invariant(bound) && modulus.is_none_or(is_invariant)).then_some(Filter {
-            input,
-            modulus,
-            orders,
-            bound,
-            routes,
-        })
-    }
-
-    /// Does whole reductions, and leaves the engine enough fuel for one more.
-    #[inline(never)]
-    pub fn run(&self, engine: &mut Engine, regs: &mut Bank) {
-        let heap = &mut engine.heap;
-        let integer = |operand| match operand {
-            Invariant::Const(cell) => cell.as_int(),
-            Invariant::Arg(reg) => heap.deref(regs[reg]).as_int(),
-        };
-        let (Some(bound), modulus @ (None | Some(Some(_)))) = (integer(self.bound), self.modulus.map(integer)) else {
-            return;
-        };
-        let (most, first_cell) = ((engine.fuel - 1).min(engine.lead), heap.len());
-        let (mut input, mut done) = (regs[self.input], 0);
-        while done < most
-            && let Some((head, tail)) = heap.as_cons(heap.deref(input))
-            && let Some(element) = head.as_int()
-            && let Some(value) = modulus.flatten().map_or(Some(element), |modulus| remainder(element, modulus))
-        {
-            // A branch, so that the stores below need not wait for the division.
-            let route =
-                if self.orders.has(value.cmp(&bound)) { self.routes[1] } else { std::hint::black_box(self.routes[0]) };
-            if let Some(output) = route {
-                let variable = regs[output];
-                if !variable.is(Tag::Ref) || heap.load(variable.index()) != variable || is_watched(heap, variable) {
-                    break;
-                }
-                regs[output] = Cell::pointer(Tag::Ref, heap.len() + 1);
-                let list = heap.cons(head, regs[output]);
-                heap.store(variable.index(), list);
-            }
-            (input, done) = (tail, done + 1);
-        }
-        regs[self.input] = input;
-        engine.fuel -= done;
-        engine.lead -= (heap.len() - first_cell) as i64 / 2;
-    }
+        let loops = matches!(call.op, Op::TailCall(Callee::Goal { is_own: true, siblings: 0, .. }));
+        (loops && call.args[..] == next).then_some(output)
+    };
+    let routes = [route(&function[test.exits[0].to].insts)?, route(rest)?];
+    let invariant = |operand| match operand {
+        Operand::Const(cell) => Some(Invariant::Const(cell)),
+        _ => position(operand).filter(|&arg| arg != input && !routes.contains(&Some(arg))).map(Invariant::Arg),
+    };
+    let modulus = modulus.map_or(Some(None), |modulus| invariant(modulus).map(Some))?;
+    Some(Filter { exit: input, modulus, orders, bound: invariant(bound)?, routes })
 }
 
-/// Where a body sends the element, if that is all that it does before it goes on with the rest of the input.
-fn route(body: &[Instr], own_entry: usize, input: Reg, element: Reg) -> Option<Option<Reg>> {
-    let (sent, call) = match *body {
-        [Instr::Send { list, head, tail, .. }, call, ..] if head == element && list < element && list != input => {
-            (Some([list, tail]), call)
-        }
-        [call, ..] => (None, call),
-        [] => return None,
+/// Does whole reductions, and leaves the engine enough fuel for one more.
+#[inline(never)]
+pub(super) fn run(filter: &Filter, engine: &mut Engine, regs: &mut Registers) {
+    let heap = &mut engine.heap;
+    let integer = |operand| match operand {
+        Invariant::Const(cell) => cell.as_int(),
+        Invariant::Arg(reg) => heap.deref(regs[reg]).as_int(),
     };
-    let Instr::Execute { entry, siblings: 0, moves, .. } = call else { return None };
-    let mut wanted: Vec<[Reg; 2]> = sent.into_iter().chain([[input, element + 1]]).collect();
-    let mut moves: Vec<[Reg; 2]> = moves.into_iter().filter(|[dst, src]| dst != src).collect();
-    wanted.sort_unstable();
-    moves.sort_unstable();
-    (entry as usize == own_entry && moves == wanted).then_some(sent.map(|[list, _]| list))
+    let (Some(bound), modulus @ (None | Some(Some(_)))) = (integer(filter.bound), filter.modulus.map(integer)) else {
+        return;
+    };
+    let (most, first_cell) = ((engine.fuel - 1).min(engine.lead), heap.len());
+    let (mut input, mut done) = (regs[filter.exit], 0);
+    while done < most
+        && let Some((head, tail)) = heap.as_cons(heap.deref(input))
+        && let Some(element) = head.as_int()
+        && let Some(value) = modulus.flatten().map_or(Some(element), |modulus| remainder(element, modulus))
+    {
+        // A branch, so that the stores below need not wait for the division.
+        let route = if filter.orders.has(value.cmp(&bound)) {
+            filter.routes[1]
+        } else {
+            std::hint::black_box(filter.routes[0])
+        };
+        if let Some(output) = route {
+            let variable = regs[output];
+            if !variable.is(Tag::Ref) || heap.load(variable.index()) != variable || is_watched(heap, variable) {
+                break;
+            }
+            regs[output] = Cell::pointer(Tag::Ref, heap.len() + 1);
+            let list = heap.cons(head, regs[output]);
+            heap.store(variable.index(), list);
+        }
+        (input, done) = (tail, done + 1);
+    }
+    regs[filter.exit] = input;
+    engine.fuel -= done;
+    engine.lead -= (heap.len() - first_cell) as i64 / 2;
 }

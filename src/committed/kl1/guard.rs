@@ -1,79 +1,64 @@
-//! Lowers a guard, or an expression, to checks that each take one instruction.
+//! Turns a head and its guard into the compiler's checks.
 
-use super::clause::{Action, Call, Clause, Goal, Tree, Variable};
+use super::clause::{Action, Call, Clause, Goal, Tree};
 use super::expand::Expansion;
-use super::instr::{Instr, Label, Reg};
+use super::expression::Expression;
+use super::vectors::MOST_COPIED;
 use super::{is_library, is_private, primitives};
-use crate::arith::Function;
-use crate::compile::Orders;
-use crate::store::{Cell, Functor, Symbols, Tag};
+use crate::compile::{Check, Guard, Kinds, LIST_KEY, Orders, Question, Value, ValueId, Values};
+use crate::store::{Atom, Cell, Functor, Symbols, Tag};
 use crate::syntax::{Diagnostic, Place};
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Operand<T> {
-    Value(T),
-    /// A small integer.
-    Const(Cell),
-}
+/// Bounds the time that one clause takes to compile.
+const MAX_SIZE: usize = 1024;
 
-/// A check on values that are named by `T`: variables at first, and registers once they are known.
-#[derive(Clone, PartialEq)]
-pub(super) enum Question<T> {
-    Apply { function: Function, floats: bool, left: T, right: Operand<T> },
-    Compare { floats: bool, left: T, right: Operand<T> },
-    Bound { value: T, integer: bool },
-    Test { primitive: u16, inputs: Vec<T> },
-    Priority,
-}
+/// How many variables and parts of patterns a clause has named so far.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Size(usize);
 
-pub(super) enum Check {
-    Match(Variable, Tree),
-    /// Gives a variable its value.
-    Let(Variable, Tree),
-    /// The variables are new, and take its results. The orders are those in which a comparison holds.
-    Ask(Question<Variable>, Vec<Variable>, Orders),
-}
-
-impl Question<Variable> {
-    pub fn in_registers(&self, variables: &[Option<Reg>]) -> Question<Reg> {
-        let reg = |&variable: &Variable| variables[variable].expect("checks are in the order of their values");
-        let operand = |operand: &Operand<Variable>| match operand {
-            Operand::Value(variable) => Operand::Value(reg(variable)),
-            &Operand::Const(cell) => Operand::Const(cell),
-        };
-        match self {
-            &Question::Apply { function, floats, ref left, ref right } => {
-                Question::Apply { function, floats, left: reg(left), right: operand(right) }
-            }
-            Question::Compare { floats, left, right } => {
-                Question::Compare { floats: *floats, left: reg(left), right: operand(right) }
-            }
-            Question::Bound { value, integer } => Question::Bound { value: reg(value), integer: *integer },
-            Question::Test { primitive, inputs } => {
-                Question::Test { primitive: *primitive, inputs: inputs.iter().map(reg).collect() }
-            }
-            Question::Priority => Question::Priority,
+impl Size {
+    pub fn add(&mut self, count: usize, clause: &Clause) -> Expansion<()> {
+        self.0 += count;
+        if self.0 <= MAX_SIZE {
+            return Ok(());
         }
+        let message = format!("a clause can name at most {MAX_SIZE} variables and parts of patterns");
+        Err(Diagnostic::error(message).label(clause.place.clone(), "this has more"))
     }
 }
 
-/// The instructions for an [`Question::Apply`]. A constant may pass through `dst`.
-pub(super) fn apply(question: &Question<Reg>, dst: Reg, no: Label) -> Vec<Instr> {
-    let &Question::Apply { function, floats, left, right } = question else { unreachable!("it is arithmetic") };
-    let negated = |cell: Cell| cell.as_int().and_then(|value| Cell::try_int(-value));
-    let (mut code, right) = match (function, floats, right) {
-        (Function::Add, false, Operand::Const(right)) => return vec![Instr::Add { dst, left, right, no }],
-        (Function::Subtract, false, Operand::Const(right)) if let Some(right) = negated(right) => {
-            return vec![Instr::Add { dst, left, right, no }];
+/// `[Items|Rest]`, or just `Rest` if there are no items.
+#[derive(Clone, Copy)]
+struct Pattern<'a> {
+    items: &'a [Tree],
+    rest: &'a Tree,
+}
+
+impl<'a> Pattern<'a> {
+    fn of(tree: &'a Tree) -> Pattern<'a> {
+        match tree {
+            Tree::List(items, rest) => Pattern { items, rest },
+            _ => Pattern { items: &[], rest: tree },
         }
-        (.., Operand::Const(value)) => (vec![Instr::Const { dst, value }], dst),
-        (.., Operand::Value(right)) => (Vec::new(), right),
-    };
-    code.push(match function {
-        Function::Remainder => Instr::Remainder { dst, left, right, no },
-        _ => Instr::Apply { function, floats, dst, left, right, no },
-    });
-    code
+    }
+
+    fn key(self) -> Option<Cell> {
+        match (self.items, self.rest) {
+            ([_, ..], _) => Some(LIST_KEY),
+            (_, &Tree::Const(cell)) => Some(cell),
+            (_, Tree::Struct(functor, _)) => Some(functor.header()),
+            _ => None,
+        }
+    }
+
+    fn parts(self) -> Vec<Pattern<'a>> {
+        match (self.items, self.rest) {
+            ([last], rest) => vec![Pattern::of(last), Pattern::of(rest)],
+            ([first, items @ ..], rest) => vec![Pattern::of(first), Pattern { items, rest }],
+            (_, Tree::Struct(_, args)) => args.iter().map(Pattern::of).collect(),
+            _ => Vec::new(),
+        }
+    }
 }
 
 fn orders_of(name: &str) -> Option<Orders> {
@@ -107,39 +92,50 @@ fn operator_of(name: &str, arity: usize) -> Option<&'static str> {
     })
 }
 
-pub(super) struct Lowering<'a> {
+struct Lowering<'a> {
     symbols: &'a Symbols,
-    /// Whether each variable has a value so far. The lowering adds variables of its own.
-    pub known: Vec<bool>,
-    pub checks: Vec<Check>,
+    clause: &'a Clause,
+    values: &'a mut Values,
+    terms: &'a mut Vec<Tree>,
+    guard: Guard,
+    size: Size,
+    /// The number of the test in hand, or none in the head.
+    goal: Option<usize>,
 }
 
-impl<'a> Lowering<'a> {
-    pub fn new(symbols: &'a Symbols, known: Vec<bool>) -> Lowering<'a> {
-        Lowering { symbols, known, checks: Vec::new() }
+/// Puts each of the guard's tests after those that give it its values. `values` and `terms` are the predicate's.
+pub(super) fn lower(
+    symbols: &Symbols,
+    clause: &Clause,
+    values: &mut Values,
+    terms: &mut Vec<Tree>,
+) -> Expansion<(Guard, Size)> {
+    let guard = Guard { variables: vec![None; clause.names.len()], ..Guard::default() };
+    let args =
+        clause.args.iter().enumerate().map(|(position, arg)| (values.id(Value::Arg(position)), Pattern::of(arg)));
+    let args = args.collect();
+    let mut lowering = Lowering { symbols, clause, values, terms, guard, size: Size::default(), goal: None };
+    lowering.size.add(clause.args.len(), clause)?;
+    lowering.match_all(args)?;
+    let mut tests: Vec<&Goal> = clause.case.guard.iter().collect();
+    while !tests.is_empty() {
+        let Some(index) = tests.iter().position(|test| lowering.is_ready(test)) else {
+            let error = Diagnostic::error("this test has a variable that nothing can give a value");
+            return Err(error.label(tests[0].place.clone(), "it would wait for ever"));
+        };
+        lowering.next_goal();
+        lowering.test(tests.remove(index))?;
     }
+    Ok((lowering.guard, lowering.size))
+}
 
-    /// Puts each of the guard's tests after those that give it its values.
-    pub fn of_guard(symbols: &'a Symbols, clause: &Clause) -> Expansion<Lowering<'a>> {
-        let mut lowering = Lowering::new(symbols, vec![false; clause.names.len()]);
-        clause.args.iter().for_each(|arg| lowering.learn(arg));
-        let mut tests: Vec<&Goal> = clause.case.guard.iter().collect();
-        while !tests.is_empty() {
-            let Some(index) = tests.iter().position(|test| lowering.is_ready(test)) else {
-                let error = Diagnostic::error("this test has a variable that nothing can give a value");
-                return Err(error.label(tests[0].place.clone(), "it would wait for ever"));
-            };
-            lowering.test(tests.remove(index))?;
-        }
-        Ok(lowering)
-    }
-
-    fn learn(&mut self, tree: &Tree) {
-        tree.each_variable(&mut |variable| self.known[variable] = true);
+impl Lowering<'_> {
+    fn next_goal(&mut self) {
+        self.goal = Some(self.goal.map_or(0, |goal| goal + 1));
     }
 
     fn knows(&self, tree: &Tree) -> bool {
-        tree.all_variables(|variable| self.known[variable])
+        tree.all_variables(|variable| self.guard.variables[variable].is_some())
     }
 
     fn is_ready(&self, test: &Goal) -> bool {
@@ -150,7 +146,6 @@ impl<'a> Lowering<'a> {
                 let name = self.symbols.text(call.name);
                 let inputs = match primitives::find(name, call.args.len()) {
                     Some(primitive) => primitives::get(primitive).inputs,
-                    None if name == "current_priority" => 0,
                     None => call.args.len() - usize::from(operator_of(name, call.args.len()).is_some()),
                 };
                 call.args[..inputs].iter().all(|arg| self.knows(arg))
@@ -159,31 +154,61 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn fresh(&mut self) -> Variable {
-        self.known.push(true);
-        self.known.len() - 1
+    fn check(&mut self, question: Question) {
+        self.guard.checks.push(Check { question, binds: false, is_urgent: true, goal: self.goal });
     }
 
-    /// A variable with the value of a term whose own variables are known.
-    fn value(&mut self, tree: &Tree) -> Variable {
-        if let Tree::Var(variable) = *tree {
-            return variable;
+    fn compute(&mut self, value: Value) -> ValueId {
+        let value = self.values.id(value);
+        self.check(Question::Computes(value));
+        value
+    }
+
+    /// The value of a term whose variables are known.
+    fn value(&mut self, tree: &Tree) -> ValueId {
+        match *tree {
+            Tree::Var(variable) => self.guard.variables[variable].expect("tests are in the order of their values"),
+            Tree::Const(cell) => self.values.id(Value::Const(cell)),
+            _ => {
+                self.terms.push(tree.clone());
+                self.compute(Value::Term(self.terms.len() - 1))
+            }
         }
-        let variable = self.fresh();
-        self.checks.push(Check::Let(variable, tree.clone()));
-        variable
     }
 
-    fn matches(&mut self, value: Variable, pattern: &Tree) {
-        self.learn(pattern);
-        self.checks.push(Check::Match(value, pattern.clone()));
+    fn matches(&mut self, value: ValueId, pattern: &Tree) -> Expansion<()> {
+        self.next_goal();
+        self.match_all(vec![(value, Pattern::of(pattern))])
     }
 
-    /// Asks a question with one result.
-    fn ask(&mut self, question: Question<Variable>) -> Variable {
-        let result = self.fresh();
-        self.checks.push(Check::Ask(question, vec![result], Orders::ANY));
-        result
+    /// The keys come first, depth first, and then the comparisons with boxes and with variables that have been met.
+    fn match_all(&mut self, mut patterns: Vec<(ValueId, Pattern)>) -> Expansion<()> {
+        loop {
+            patterns.retain(|&(value, pattern)| match (pattern.items, pattern.rest) {
+                ([], &Tree::Var(variable)) => *self.guard.variables[variable].get_or_insert(value) != value,
+                _ => true,
+            });
+            let Some((index, key)) = patterns.iter().enumerate().find_map(|(index, it)| Some((index, it.1.key()?)))
+            else {
+                break;
+            };
+            let (value, parts) = (patterns[index].0, patterns[index].1.parts());
+            if key.is(Tag::Header) && Functor::from_header(key).name() == Atom::CURLY && parts.len() > MOST_COPIED {
+                let error = Diagnostic::error(format!("a vector in a pattern has at most {MOST_COPIED} elements"));
+                return Err(error
+                    .label(self.clause.place.clone(), "in this clause")
+                    .help("use vector/2 and vector_element/3"));
+            }
+            self.size.add(parts.len(), self.clause)?;
+            self.check(Question::Key { value, key, holds: true });
+            let fields = (0..parts.len()).map(|index| self.values.id(Value::Field(value, key, index)));
+            patterns.splice(index..=index, fields.zip(parts));
+        }
+        for (value, pattern) in patterns.into_iter().rev() {
+            let other = self.value(pattern.rest);
+            self.check(Question::Order(value, other, Orders::EQUAL));
+        }
+        Ok(())
     }
 
     fn test(&mut self, test: &Goal) -> Expansion<()> {
@@ -193,16 +218,12 @@ impl<'a> Lowering<'a> {
                 let swaps = !self.knows(left) || !is_value(left) && is_value(right);
                 let (value, pattern) = if swaps { (right, left) } else { (left, right) };
                 let value = self.value(value);
-                self.matches(value, pattern);
+                self.matches(value, pattern)
             }
-            Action::Compute { result, expression, floats } => {
-                let value = self.computed(expression, *floats, &test.place)?;
-                self.matches(value, result);
-            }
-            Action::Call(call, _) => self.call(call, &test.place)?,
+            Action::Compute { result, expression, floats } => self.sum(result, expression, *floats, &test.place),
+            Action::Call(call, _) => self.call(call, &test.place),
             Action::Cases(_) => unreachable!("a guard has no conditionals"),
         }
-        Ok(())
     }
 
     fn call(&mut self, call: &Call, place: &Place) -> Expansion<()> {
@@ -218,7 +239,7 @@ impl<'a> Lowering<'a> {
         };
         // Of the numbers, only floats are objects with methods.
         let is_method = call.module.is_some_and(|module| self.symbols.text(module) == "generic");
-        let (question, results, orders) = match (name, &call.args[..]) {
+        match (name, &call.args[..]) {
             _ if !is_builtin => return Err(unknown()),
             (_, [left, right]) if let Some(orders) = orders_of(name.strip_prefix('$').unwrap_or(name)) => {
                 let floats = is_method || name.starts_with('$');
@@ -226,84 +247,50 @@ impl<'a> Lowering<'a> {
                     Tree::Const(_) => (right, left, orders.mirrored()),
                     _ => (left, right, orders),
                 };
-                let left = self.expression(left, floats, place)?;
-                (Question::Compare { floats, left, right: self.operand(right, floats, place)? }, Vec::new(), orders)
+                let left = self.operand(&Expression::of(self.symbols, left, floats, place)?, floats);
+                let right = self.operand(&Expression::of(self.symbols, right, floats, place)?, floats);
+                self.check(Question::Compare(left, right, orders));
             }
             (_, [operands @ .., result]) if let Some(operator) = operator_of(name, call.args.len()) => {
                 let function = Functor::new(self.symbols.intern(operator), operands.len());
-                let value = self.computed(&Tree::Struct(function, operands.to_vec()), is_method, place)?;
-                self.matches(value, result);
-                return Ok(());
+                self.sum(result, &Tree::Struct(function, operands.to_vec()), is_method, place)?;
             }
             ("wait" | "integer", [value]) => {
-                (Question::Bound { value: self.value(value), integer: name == "integer" }, Vec::new(), Orders::ANY)
+                let value = self.value(value);
+                self.check(Question::Kind(value, if name == "wait" { Kinds::VAR.negated() } else { Kinds::INTEGER }));
             }
-            ("current_priority", [_]) => (Question::Priority, vec![self.fresh()], Orders::ANY),
             _ => {
                 let primitive = primitive.ok_or_else(unknown)?;
                 let (inputs, outputs) = call.args.split_at(primitives::get(primitive).inputs);
                 let inputs = inputs.iter().map(|input| self.value(input)).collect();
-                (Question::Test { primitive, inputs }, outputs.iter().map(|_| self.fresh()).collect(), Orders::ANY)
+                let test = self.compute(Value::Test(primitive, inputs, outputs.len()));
+                for (index, pattern) in outputs.iter().enumerate() {
+                    let output = self.values.id(Value::Output(test, index));
+                    self.matches(output, pattern)?;
+                }
             }
-        };
-        self.checks.push(Check::Ask(question, results.clone(), orders));
-        let patterns = &call.args[call.args.len() - results.len()..];
-        results.into_iter().zip(patterns).for_each(|(result, pattern)| self.matches(result, pattern));
+        }
         Ok(())
     }
 
-    /// A variable with an expression's value, which has been checked to be a number.
-    pub fn computed(&mut self, tree: &Tree, floats: bool, place: &Place) -> Expansion<Variable> {
-        let value = self.expression(tree, floats, place)?;
-        Ok(match tree {
-            Tree::Struct(..) => value,
-            Tree::Const(cell) if cell.is(Tag::Int) && !floats => value,
-            _ => self.unary(Function::Identity, floats, value),
-        })
+    fn sum(&mut self, result: &Tree, expression: &Tree, floats: bool, place: &Place) -> Expansion<()> {
+        let value = self.expression(&Expression::checked(self.symbols, expression, floats, place)?);
+        self.matches(value, result)
     }
 
-    fn unary(&mut self, function: Function, floats: bool, left: Variable) -> Variable {
-        self.ask(Question::Apply { function, floats, left, right: Operand::Value(left) })
+    fn operand(&mut self, expression: &Expression, floats: bool) -> ValueId {
+        let value = self.expression(expression);
+        if floats { self.values.id(Value::Float(value)) } else { value }
     }
 
-    fn operand(&mut self, tree: &Tree, floats: bool, place: &Place) -> Expansion<Operand<Variable>> {
-        match *tree {
-            Tree::Const(cell) if cell.is(Tag::Int) && !floats => Ok(Operand::Const(cell)),
-            _ => self.expression(tree, floats, place).map(Operand::Value),
-        }
-    }
-
-    fn expression(&mut self, tree: &Tree, floats: bool, place: &Place) -> Expansion<Variable> {
-        use Function::*;
-        let Tree::Struct(functor, args) = tree else { return Ok(self.value(tree)) };
-        let name = self.symbols.text(functor.name());
-        let (function, on_floats) = match (floats, name, args.len()) {
-            (false, "/" | "//", 2) => (Quotient, false),
-            (false, "mod", 2) => (Remainder, false),
-            (false, "int", 1) => (Truncate, true),
-            (true, "float", 1) => (Float, false),
-            (true, "pow", 2) => (FloatPower, true),
-            (true, "ceil", 1) => (Ceiling, true),
-            (_, name, arity) => {
-                let exists = |function: &Function| match function {
-                    Add | Subtract | Multiply | Negate | Identity | Abs | Min | Max => true,
-                    ShiftLeft | ShiftRight | And | Or | Xor | Not => !floats,
-                    Divide | Floor | Sqrt | Exp | Log | Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh => {
-                        floats
-                    }
-                    _ => false,
-                };
-                let function = Function::find(name, arity).filter(exists).ok_or_else(|| {
-                    let numbers = if floats { "floats" } else { "integers" };
-                    Diagnostic::error(format!("`{name}/{arity}` is not a function on {numbers}"))
-                        .label(place.clone(), "here")
-                })?;
-                (function, floats)
+    fn expression(&mut self, expression: &Expression) -> ValueId {
+        match *expression {
+            Expression::Term(ref tree) => self.value(tree),
+            Expression::Apply { function, floats, ref operands } => {
+                let left = self.operand(&operands[0], floats);
+                let right = operands.get(1).map_or(left, |right| self.operand(right, floats));
+                self.compute(Value::Apply(function, left, right))
             }
-        };
-        let left = self.expression(&args[0], on_floats, place)?;
-        let right = args.get(1).map_or(Ok(Operand::Value(left)), |right| self.operand(right, on_floats, place))?;
-        let value = self.ask(Question::Apply { function, floats: on_floats, left, right });
-        Ok(if matches!(function, Floor | Ceiling) { self.unary(Float, false, value) } else { value })
+        }
     }
 }

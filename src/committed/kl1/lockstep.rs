@@ -7,12 +7,15 @@
 
 use std::sync::Arc;
 
-use super::instr::Code;
-use super::reduce::{Bank, End, Registers, Worker, reduce};
+use super::code::Code;
+use super::reduce::{End, Worker, reduce};
+use super::registers::Registers;
 use super::sequential::Sequential;
 use crate::committed::call::Pause;
 use crate::committed::engine::{Engine, Roots, Trouble};
 use crate::committed::program::{Program, SiteId};
+use crate::compile::Pc;
+use crate::compile::ir::Ranking;
 use crate::machine::{Rounds, World};
 use crate::store::{Cell, Heap};
 
@@ -59,7 +62,7 @@ impl Goals {
         let mut rest = &self.args[..];
         self.sites.iter().zip(&self.tries).map(move |(&site, &tries)| {
             let args;
-            (args, rest) = rest.split_at(code.entries[site.index()].1.into());
+            (args, rest) = rest.split_at(code.arity(site));
             (site, tries, args)
         })
     }
@@ -118,7 +121,7 @@ impl Worker for Lane<'_> {
     }
 
     #[inline(always)]
-    fn spawn(&mut self, site: SiteId, args: impl ExactSizeIterator<Item = Cell>, _: Option<(Cell, bool)>) {
+    fn spawn(&mut self, site: SiteId, args: impl ExactSizeIterator<Item = Cell>, _: Option<(Cell, Ranking)>) {
         self.harvest.goals.push(site, 0, args);
     }
 
@@ -127,28 +130,27 @@ impl Worker for Lane<'_> {
         false
     }
 
-    fn slowly(&mut self, _: &Code, _: usize, _: &mut Bank) -> Option<usize> {
+    fn slowly(&mut self, _: Pc, _: &mut Registers) -> Option<Pc> {
         None
     }
 }
 
 /// Reduces each goal of a share once.
-fn reap(heap: &Heap, code: &Code, share: &[Goals], retries: u8, registers: &mut Registers) -> Harvest {
-    let (mut lane, regs) =
-        (Lane { heap: heap.cells(), harvest: Harvest::default(), waiting: Vec::new() }, registers.cells());
+fn reap(heap: &Heap, code: &Code, share: &[Goals], retries: u8, regs: &mut Registers) -> Harvest {
+    let mut lane = Lane { heap: heap.cells(), harvest: Harvest::default(), waiting: Vec::new() };
     for goals in share {
         for (own, tries, args) in goals.iter(code) {
             let args = args.iter().map(|&arg| goals.shift.apply(arg));
-            regs.iter_mut().zip(args.clone()).for_each(|(reg, arg)| *reg = arg);
+            regs.set_args(args.clone());
             let Harvest { cells, goals: made, unifications, .. } = &lane.harvest;
             let (before, mut site) = ([cells.len(), made.sites.len(), made.args.len(), unifications.len()], own);
-            let end = reduce(&mut lane, code, Bank(regs), &mut site);
+            let end = reduce(&mut lane, code, regs, &mut site);
             let harvest = &mut lane.harvest;
             harvest.reduced += usize::from(!matches!(end, End::Stuck { .. }));
             match end {
                 End::Done => {}
                 End::Yield { .. } => {
-                    harvest.goals.push(site, 0, regs[..code.entries[site.index()].1.into()].iter().copied());
+                    harvest.goals.push(site, 0, regs.args(code.arity(site)).iter().copied());
                 }
                 End::Stuck { .. } if tries < retries && !lane.waiting.is_empty() => {
                     harvest.goals.push(own, tries + 1, args)
@@ -188,7 +190,7 @@ pub(in crate::committed) struct Lockstep {
     ready: Vec<Goals>,
     /// The most bytes that they have taken since the last collection.
     pub widest: usize,
-    registers: Registers,
+    registers: Box<Registers>,
     one_by_one: Sequential,
 }
 

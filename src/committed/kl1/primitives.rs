@@ -67,6 +67,10 @@ static PRIMITIVES: &[Primitive] = &[
     primitive(TEST, "less_than", "++", |it, args| holds(order(it, args)?.is_lt())),
     primitive(TEST, "not_less_than", "++", |it, args| holds(order(it, args)?.is_ge())),
     primitive(TEST, "compare", "++-", |it, args| order(it, args).map(|order| args[2] = it.heap.int(order as i64))),
+    primitive(TEST, "current_priority", "-", |it, args| {
+        args[0] = Cell::count(it.queue.priority() as usize);
+        Ok(())
+    }),
     primitive(TEST, "hash", "+-", hash),
     primitive(TEST, "functor", "+--", functor),
     primitive(TEST, "arg", "++-", |it, args| argument(&it.heap, args[0], args[1]).map(|at| args[2] = it.heap.load(at))),

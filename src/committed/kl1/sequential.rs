@@ -2,21 +2,23 @@
 
 use smallvec::SmallVec;
 
-use super::filter::Filter;
-use super::instr::{Code, Instr};
-use super::is_private;
+use super::code::Code;
 use super::primitives::{self, Miss};
-use super::reduce::{Bank, End, Registers, Worker, reduce};
+use super::reduce::{End, Worker, reduce};
+use super::registers::Registers;
+use super::{filter, is_private};
 use crate::arith::{self, Function};
 use crate::committed::engine::{Engine, Goal, Trouble};
 use crate::committed::program::{Name, Program, SiteId};
 use crate::committed::queue::TOP_PRIORITY;
 use crate::committed::terms::Pairs;
+use crate::compile::ir::{Ranking, Service};
+use crate::compile::{Filter, Instr, Pc};
 use crate::store::{Boxed, Cell, Fault, Functor, Heap, Outcome, Tag};
 
 #[derive(Default)]
 pub(in crate::committed) struct Sequential {
-    registers: Registers,
+    registers: Box<Registers>,
 }
 
 impl Sequential {
@@ -28,7 +30,7 @@ impl Sequential {
             && let Some(goal) = engine.next_goal()
         {
             let (site, args) = (goal.site(&engine.heap), goal.args(&engine.heap));
-            self.registers.cells().iter_mut().zip(args).for_each(|(reg, arg)| *reg = *arg);
+            self.registers.set_args(args.iter().copied());
             self.reduce(engine, program, site)?;
             engine.fuel += std::mem::take(&mut engine.reserve);
         }
@@ -43,7 +45,7 @@ impl Sequential {
         site: SiteId,
         args: &[Cell],
     ) -> Result<(), Trouble> {
-        self.registers.cells()[..args.len()].copy_from_slice(args);
+        self.registers.set_args(args.iter().copied());
         engine.interrupt();
         let outcome = self.reduce(engine, program, site);
         engine.fuel += std::mem::take(&mut engine.reserve);
@@ -58,7 +60,7 @@ impl Sequential {
             engine.fuel -= 1;
             return Ok(());
         }
-        let args = &self.registers.cells()[..usize::from(program.code.entries[site.index()].1)];
+        let args = self.registers.args(program.code.arity(site));
         let goal = |engine: &mut Engine| {
             let priority = Cell::count(engine.queue.priority() as usize);
             Goal::new(&mut engine.heap, site, priority, args.iter().copied())
@@ -80,7 +82,7 @@ impl Sequential {
             End::Mismatch(site, terms) => return Err(Trouble::Mismatch(site, terms)),
             End::Stuck { .. } if !engine.waiting.is_empty() => Err(Miss::Wait),
             End::Stuck { is_sum } => Err(engine.fault.take().filter(|_| is_sum).map_or(Miss::No, Miss::Fault)),
-            End::Declined(Instr::Primitive { primitive }) => {
+            End::Service(Service::Primitive(primitive)) => {
                 let mut cells = SmallVec::<[Cell; 8]>::from_slice(args);
                 let outcome = primitives::call(engine, primitive, &mut cells);
                 let outputs = args.iter().zip(cells).skip(primitives::get(primitive).inputs);
@@ -91,8 +93,9 @@ impl Sequential {
                 }
                 outcome
             }
-            End::Declined(Instr::Invoke) => invoke(engine, program, args),
-            End::Declined(_) => {
+            End::Service(Service::Invoke) => invoke(engine, program, args),
+            End::Declined => unreachable!("the engine runs every instruction"),
+            End::Service(_) => {
                 let goal = goal(engine);
                 engine.requests.push_back(goal);
                 Ok(())
@@ -111,7 +114,7 @@ impl Sequential {
 
 #[inline(never)]
 fn run_goal(engine: &mut Engine, code: &Code, registers: &mut Registers, site: &mut SiteId) -> End {
-    reduce(engine, code, Bank(registers.cells()), site)
+    reduce(engine, code, registers, site)
 }
 
 /// `'$invoke'(Module, Goal)`, both of which are bound.
@@ -144,20 +147,20 @@ fn apply(heap: &mut Heap, function: Function, floats: bool, [left, right]: [Cell
 }
 
 impl Engine {
-    /// Whether the terms are the same. If that is still open, the variables that will decide it are noted.
-    fn are_equal(&mut self, left: Cell, right: Cell) -> bool {
+    /// Whether the terms are the same, unless that is still open. Then the variables that will decide it are noted.
+    fn are_equal(&mut self, left: Cell, right: Cell) -> Option<bool> {
         let (mut pairs, noted) = (Pairs::new(&self.heap, left, right), self.waiting.len());
         while let Some(pair) = pairs.next_difference(&mut self.heap) {
             if pair.iter().all(|term| !term.is(Tag::Ref)) {
                 self.waiting.truncate(noted);
-                return false;
+                return Some(false);
             }
             if self.waiting.len() == noted {
                 self.waiting.extend(pair.into_iter().filter(|term| term.is(Tag::Ref)));
             }
         }
         self.fuel -= pairs.visited as i64 / 2;
-        self.waiting.len() == noted
+        (self.waiting.len() == noted).then_some(true)
     }
 }
 
@@ -193,17 +196,17 @@ impl Worker for Engine {
     }
 
     #[inline(always)]
-    fn filter(&mut self, filter: &Filter, regs: &mut Bank) {
-        filter.run(self, regs);
+    fn filter(&mut self, filter: &Filter, regs: &mut Registers) {
+        filter::run(filter, self, regs);
     }
 
     #[inline(always)]
-    fn spawn(&mut self, site: SiteId, args: impl ExactSizeIterator<Item = Cell>, priority: Option<(Cell, bool)>) {
+    fn spawn(&mut self, site: SiteId, args: impl ExactSizeIterator<Item = Cell>, priority: Option<(Cell, Ranking)>) {
         let own = self.queue.priority();
-        let priority = priority.map_or(own, |(amount, is_relative)| {
+        let priority = priority.map_or(own, |(amount, ranking)| {
             let is_negative = self.heap.box_kind(amount) == Some(Boxed::Negative);
             let amount = amount.as_int().unwrap_or(if is_negative { 0 } else { TOP_PRIORITY });
-            if is_relative { own - amount } else { amount }.clamp(0, TOP_PRIORITY)
+            if ranking == Ranking::Lower { own - amount } else { amount }.clamp(0, TOP_PRIORITY)
         });
         let goal = Goal::new(&mut self.heap, site, Cell::count(priority as usize), args);
         self.schedule(goal);
@@ -216,41 +219,40 @@ impl Worker for Engine {
     }
 
     #[inline(never)]
-    fn slowly(&mut self, code: &Code, pc: usize, regs: &mut Bank) -> Option<usize> {
+    fn slowly(&mut self, pc: Pc, regs: &mut Registers) -> Option<Pc> {
         let (heap, before) = (&mut self.heap, self.fuel);
         let top = heap.len();
         let mut compare = |left, right, floats| {
             let (left, right) = (number(heap, left, floats).ok()?, number(heap, right, floats).ok()?);
             arith::compare(heap, left, right).ok()
         };
-        let (holds, no) = match code.instrs[pc] {
-            Instr::Compare { orders, floats, left, right, no, neither } => {
+        let (holds, no) = match *pc.instr() {
+            Instr::TypedCompare { orders, floats, left, right, no, neither } => {
                 compare(regs[left], regs[right], floats).map_or((false, neither), |order| (orders.has(order), no))
             }
-            Instr::CompareWith { orders, left, right, no, neither } => {
+            Instr::TypedCompareConst { orders, left, right, no, neither } => {
                 compare(regs[left], right, false).map_or((false, neither), |order| (orders.has(order), no))
             }
-            Instr::Bound { src, no, .. } => (number(heap, regs[src], false).is_ok(), no),
-            Instr::Equal { left, right, no } => (self.are_equal(regs[left], regs[right]), no),
-            Instr::Priority { dst } => {
-                regs[dst] = Cell::count(self.queue.priority() as usize);
-                (true, 0)
+            Instr::Await { src, no, .. } => (number(heap, regs[src], false).is_ok(), no),
+            Instr::Same { left, right, no, unsure } => {
+                self.are_equal(regs[left], regs[right]).map_or((false, unsure), |holds| (holds, no))
             }
-            Instr::Test { primitive, operands, no } => {
-                let operands = &code.operands[operands.range()];
-                let mut cells: SmallVec<[Cell; 8]> = operands.iter().map(|&reg| regs[reg]).collect();
+            Instr::Test { inputs, regs: operands, primitive, no } => {
+                let mut cells: SmallVec<[Cell; 8]> = operands.get().iter().map(|&reg| regs[reg]).collect();
                 let holds = primitives::call(self, primitive, &mut cells).is_ok();
-                let outputs = operands.iter().zip(cells).skip(primitives::get(primitive).inputs);
-                outputs.for_each(|(&reg, value)| regs[reg] = value);
+                let outputs = operands.get().iter().zip(cells).skip(inputs.into());
+                outputs.filter(|_| holds).for_each(|(&reg, value)| regs[reg] = value);
                 (holds, no)
             }
-            instr => {
-                let (function, floats, dst, operands, no) = match instr {
-                    Instr::Apply { function, floats, dst, left, right, no } => {
+            ref instr => {
+                let (function, floats, dst, operands, no) = match *instr {
+                    Instr::TypedApply { function, floats, dst, left, right, no } => {
                         (function, floats, dst, [regs[left], regs[right]], no)
                     }
-                    Instr::Add { dst, left, right, no } => (Function::Add, false, dst, [regs[left], right], no),
-                    Instr::Remainder { dst, left, right, no } => {
+                    Instr::TypedAddConst { dst, left, right, no } => {
+                        (Function::Add, false, dst, [regs[left], right], no)
+                    }
+                    Instr::TypedRemainder { dst, left, right, no } => {
                         (Function::Remainder, false, dst, [regs[left], regs[right]], no)
                     }
                     _ => unreachable!("no other instruction has a slow way"),
@@ -260,6 +262,6 @@ impl Worker for Engine {
             }
         };
         self.fuel = self.fuel.min(before - (self.heap.len() - top) as i64 / 4);
-        Some(if holds { pc + 1 } else { no as usize })
+        Some(if holds { pc.next() } else { pc.jump(no) })
     }
 }

@@ -41,7 +41,7 @@ pub(super) fn run(mut blocks: Vec<Instrs>, functions: usize, options: Options) -
     }
     for (index, (instr, _)) in code.iter_mut().enumerate() {
         // A call goes past its function's `Entry`.
-        let past = i32::from(matches!(instr, Instr::Loop { .. } | Instr::CallLocal { .. }));
+        let past = i32::from(matches!(instr, Instr::Loop { .. } | Instr::CallLocal { .. } | Instr::Become { .. }));
         instr.each_jump(|jump| {
             if let Some(start) = BlockId::of(*jump).and_then(|block| starts[block.0]) {
                 *jump = Jump((start as i32 + past - index as i32) * size_of::<Instr>() as i32);

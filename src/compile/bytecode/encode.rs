@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::instr::{Few, Regs};
-use super::{BlockId, Instr, Jump, Moves, Reg};
+use super::{BlockId, Instr, Jump, Moves, Reg, committed};
 use crate::arith::Function::{Add, Divide, Modulo, Multiply, Subtract};
 use crate::compile::ir::{Callee, Field, Function, FunctionId, Inst, Op, Site, Type};
 use crate::compile::{Kinds, Options, ProcedureId, Scope};
@@ -39,6 +39,11 @@ impl Encoder<'_> {
             Callee::Closure(builtin) if is_plain() => Instr::Closure { moves, mark, builtin, last: Box::default() },
             Callee::Builtin(builtin) | Callee::Closure(builtin) => Instr::Builtin { moves, mark, builtin },
             Callee::Stored(functor) => Instr::Dynamic { moves, mark, functor },
+            Callee::Goal { site, siblings, is_own } => {
+                let entry = if is_own { self.entries[&FunctionId::ROOT].jump() } else { Jump::NONE };
+                Instr::Become { moves, siblings, site, entry }
+            }
+            Callee::Engine(service) => Instr::Engine { moves, service },
         }
     }
 
@@ -139,6 +144,7 @@ impl Encoder<'_> {
             Op::InsertRecord(functor) => {
                 Instr::InsertRecord { entrance: src, args: Regs::new(&uses[1..]), name: functor.name(), slow: no }
             }
+            Op::Committed(op) => committed::encode(op, inst, defs, uses, [no, jump(1)]),
             Op::Goal { .. } | Op::Call(_) | Op::TailCall(_) | Op::Goto | Op::Try => {
                 unreachable!("it is no plain operation")
             }

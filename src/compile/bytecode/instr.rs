@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::Filter;
 use crate::arith::Function;
+use crate::compile::ir::{Ranking, Service};
 use crate::compile::{BuiltinId, Kinds, Orders, ProcedureId};
 use crate::store::{Atom, Cell, Functor, Packet};
 
@@ -274,6 +275,41 @@ pub(crate) enum Instr {
     /// `Advance`, then `Insert`.
     Pass { exit: Reg, entrance: Reg, value: Reg, slow: Jump },
 
+    // Committed choice, which only KL1's engine runs. A variable where a value is needed is noted, and the last jump
+    // is taken. The `Typed` ones take only integers, or only floats.
+    /// Is `src` bound, and with `integer`, to an integer?
+    Await { src: Reg, integer: bool, no: Jump },
+    /// Are the two the same term?
+    Same { left: Reg, right: Reg, no: Jump, unsure: Jump },
+    /// `dst = function(left, right)`; a function of one argument has it in both.
+    TypedApply { dst: Reg, left: Reg, right: Reg, function: Function, floats: bool, no: Jump },
+    /// `dst = left + right`, a small integer.
+    TypedAddConst { dst: Reg, left: Reg, no: Jump, right: Cell },
+    /// `dst = left rem right`
+    TypedRemainder { dst: Reg, left: Reg, right: Reg, no: Jump },
+    /// Do the two numbers compare so?
+    TypedCompare { left: Reg, right: Reg, orders: Orders, floats: bool, no: Jump, neither: Jump },
+    /// `TypedCompare` with a small integer.
+    TypedCompareConst { left: Reg, orders: Orders, no: Jump, neither: Jump, right: Cell },
+    /// Does the primitive hold of the first `inputs` of `regs`? Then the others take its outputs.
+    Test { inputs: u8, regs: Regs, primitive: u16, no: Jump },
+    /// Goes to `waiting` if anything has been noted.
+    Otherwise { waiting: Jump },
+    /// `left = right`, or the run fails.
+    Tell { left: Reg, right: Reg, site: u32 },
+    /// `list = [head|Tail]`, likewise.
+    Send { list: Reg, head: Reg, tail: Reg, site: u32 },
+    /// Adds a goal.
+    Spawn { priority: Option<(Reg, Ranking)>, site: u32, args: Box<[Reg]> },
+    /// Does the moves, and goes on as a goal of `site`, at `entry` if that is in this code.
+    Become { moves: Moves, siblings: u8, site: u32, entry: Jump },
+    /// Does the moves, and leaves the goal to the engine.
+    Engine { moves: Moves, service: Service },
+    /// Puts `src` in a slot.
+    Spill { src: Reg, slot: u32 },
+    /// `dst =` what is in a slot, dereferenced.
+    Reload { dst: Reg, slot: u32 },
+
     // The addresses in frames that the machine makes itself.
     /// The goal has succeeded.
     Solution,
@@ -312,6 +348,9 @@ impl Instr {
             | CompareConst { no: first, rescue: second, .. }
             | Order { no: first, unsure: second, .. }
             | IfDivides { no: first, rescue: second, .. }
+            | Same { no: first, unsure: second, .. }
+            | TypedCompare { no: first, neither: second, .. }
+            | TypedCompareConst { no: first, neither: second, .. }
             | Peek { end: first, empty: second, .. } => [first, second].into_iter().for_each(visit),
             CodeRef { entry: jump, .. }
             | IfKind { no: jump, .. }
@@ -340,6 +379,13 @@ impl Instr {
             | Pass { slow: jump, .. }
             | ArgAt { slow: jump, .. }
             | NameAndArity { slow: jump, .. }
+            | Await { no: jump, .. }
+            | TypedApply { no: jump, .. }
+            | TypedAddConst { no: jump, .. }
+            | TypedRemainder { no: jump, .. }
+            | Test { no: jump, .. }
+            | Otherwise { waiting: jump }
+            | Become { entry: jump, .. }
             | Goto { to: jump }
             | Loop { entry: jump, .. }
             | Push { resume: jump, .. }

@@ -7,7 +7,7 @@ use std::mem::take;
 use super::MAX_REGS;
 use crate::arith::Function::{Add, Multiply, Subtract};
 use crate::compile::Kinds;
-use crate::compile::ir::{Field, Function, Inst, Op, Operand, Type};
+use crate::compile::ir::{Committed, Field, Function, Inst, Op, Operand, Type};
 use crate::store::{Atom, Cell, Functor, Tag};
 
 pub(super) fn run(function: &mut Function) {
@@ -47,18 +47,32 @@ fn put_constant_second(inst: &mut Inst) -> bool {
             std::mem::swap(left, right);
             *orders = orders.mirrored();
         }
-        Op::Apply(Add | Multiply) if is_small(*left) => std::mem::swap(left, right),
+        Op::Apply(Add | Multiply) | Op::Committed(Committed::Typed { function: Add, floats: false })
+            if is_small(*left) =>
+        {
+            std::mem::swap(left, right)
+        }
         // Zero is left out, because adding it to -0.0 is not subtracting it.
         Op::Apply(function @ Subtract) => {
-            let integer = right.constant().and_then(Cell::as_int).filter(|&integer| integer != 0);
-            if let Some(negated) = integer.and_then(|integer| Cell::try_int(-integer)) {
-                (*function, *right) = (Add, Operand::Const(negated));
+            if let Some(negated) = negated(*right).filter(|negated| negated != right) {
+                (*function, *right) = (Add, negated);
             }
         }
         Op::Apply(_) | Op::Compare(_) => {}
+        Op::Committed(Committed::Typed { function: function @ Subtract, floats: false }) => {
+            let Some(negated) = negated(*right) else { return false };
+            (*function, *right) = (Add, negated);
+        }
+        Op::Committed(
+            Committed::Typed { function: Add, floats: false } | Committed::TypedCompare { floats: false, .. },
+        ) => {}
         _ => return false,
     }
     is_small(*right)
+}
+
+fn negated(operand: Operand) -> Option<Operand> {
+    Cell::try_int(-operand.constant()?.as_int()?).map(Operand::Const)
 }
 
 /// A goal is a compound of its code and its arguments.

@@ -4,7 +4,7 @@
 //! before it is read, and as a cell or a bare float as its reader wants. A `Pop` takes as much as its frame holds.
 
 use super::instr::Regs;
-use super::{Instr, Jump, Moves, Reg};
+use super::{Instr, Jump, Moves, Reg, committed};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 enum Content {
@@ -158,7 +158,8 @@ impl Verifier<'_> {
             Execute { moves, .. } | Builtin { moves, .. } | Closure { moves, .. } | Dynamic { moves, .. } => {
                 return self.call(state, moves, None);
             }
-            Loop { moves, entry } => return self.call(state, moves, Some(*entry)),
+            Engine { moves, .. } | Become { moves, entry: Jump::NONE, .. } => return self.call(state, moves, None),
+            Loop { moves, entry } | Become { moves, entry, .. } => return self.call(state, moves, Some(*entry)),
             Call { save, moves, .. } | CallLocal { save, moves, .. } => {
                 self.call(state.clone(), moves, jumps.first().copied())?;
                 state = state.saving(save)?;
@@ -273,7 +274,7 @@ fn registers(instr: &Instr) -> Option<(Vec<Reg>, Vec<Reg>, [Content; 2])> {
         InsertRecord { entrance, args, .. } => ([&[entrance], args.get()].concat(), vec![]),
         Open { entrance, exit, .. } => (vec![], vec![entrance, exit]),
         Goto { .. } | Site | Filter { .. } => (vec![], vec![]),
-        _ => return None,
+        _ => committed::registers(instr)?,
     };
     let contents = match instr {
         ToFloat { .. } => [Content::Cell, Content::Float],

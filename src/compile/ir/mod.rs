@@ -10,6 +10,7 @@
 //! A pass may define a value several times, and use [`Op::Copy`] freely. [`Function::repair`] then restores the form.
 
 mod build;
+mod committed;
 mod flow;
 mod op;
 #[cfg(test)]
@@ -21,6 +22,7 @@ mod verify;
 use smallvec::SmallVec;
 
 pub(crate) use build::Builder;
+pub(crate) use committed::{Committed, Ranking, Service};
 pub(crate) use flow::ExitId;
 pub(crate) use op::{Callee, Effects, Field, Known, Op};
 #[cfg(test)]

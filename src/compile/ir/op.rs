@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::{FunctionId, Inst, Operand, SiteId, Value};
+use super::{Committed, FunctionId, Inst, Operand, Service, SiteId, Value};
 use crate::arith;
 use crate::compile::{BuiltinId, Kinds, Orders, ProcedureId};
 use crate::store::{Cell, Functor};
@@ -19,6 +19,15 @@ pub(crate) enum Callee {
     Stored(Functor),
     /// The first argument, with the others added. This is the `call/N` for that many.
     Closure(BuiltinId),
+    /// In committed choice, the goal of this site, which follows the `siblings` that its body has spawned.
+    /// `is_own` if it is of the predicate in hand.
+    Goal {
+        site: u32,
+        siblings: u8,
+        is_own: bool,
+    },
+    /// The engine of committed choice, which takes the goal in hand.
+    Engine(Service),
 }
 
 /// What calling a closure does.
@@ -145,6 +154,8 @@ pub(crate) enum Op {
     Insert,
     /// `entrance, fields -> slow`, likewise.
     InsertRecord(Functor),
+
+    Committed(Committed),
 }
 
 /// What an operation does, besides giving its results and taking its exits.
@@ -196,6 +207,7 @@ impl Op {
                 Effects::RAISES | Effects::BINDS | Effects::CHOOSES | Effects::ACTS | Effects::CALLS
             }
             Try => Effects::CHOOSES,
+            Committed(op) => op.effects(),
             Return | Cut | SoftCut | Site | Open { .. } | Release | Advance | Insert | InsertRecord(_) => Effects::ACTS,
         }
     }

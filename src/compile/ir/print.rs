@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use rustc_hash::FxHashMap;
 
-use super::{Callee, Function, FunctionId, Inst, Known, Label, Op, Operand, Type, Unit, Value};
+use super::{Callee, Committed, Function, FunctionId, Inst, Known, Label, Op, Operand, Service, Type, Unit, Value};
 use crate::compile::{Image, Kinds, Orders};
 use crate::store::{Cell, Functor, Symbols, Tag, export_packet};
 use crate::term::Term;
@@ -63,6 +63,21 @@ fn kinds(mut left: Kinds) -> String {
         }
     }
     names.join("|")
+}
+
+/// Whatever an operation of committed choice holds.
+fn committed(op: Committed) -> String {
+    let numbers = |floats| if floats { "float" } else { "integer" };
+    match op {
+        Committed::Await { integer: true } => numbers(false).to_owned(),
+        Committed::Typed { function, floats } => format!("{} {}", numbers(floats), function.name()),
+        Committed::TypedCompare { orders, floats } => format!("{} {}", numbers(floats), ORDERS[usize::from(orders.0)]),
+        Committed::Test(number) => number.to_string(),
+        Committed::Spawn { site, priority: None } => format!("site {site}"),
+        Committed::Spawn { site, priority: Some(ranking) } => format!("site {site} {ranking:?}"),
+        Committed::Spill(slot) | Committed::Reload(slot) => slot.to_string(),
+        _ => String::new(),
+    }
 }
 
 impl Printer<'_> {
@@ -143,6 +158,10 @@ impl Printer<'_> {
             Callee::Builtin(id) => image.builtin_name(id).map_or_else(String::new, |functor| self.functor(functor)),
             Callee::Stored(functor) => format!("stored {}", self.functor(functor)),
             Callee::Closure(_) => "closure".to_owned(),
+            Callee::Goal { is_own: true, .. } => self.local(FunctionId::ROOT),
+            Callee::Goal { site, .. } => format!("site {site}"),
+            Callee::Engine(Service::Stuck { .. }) => "stuck".to_owned(),
+            Callee::Engine(service) => format!("{service:?}"),
         }
     }
 
@@ -171,9 +190,11 @@ impl Printer<'_> {
             Op::Inline(id) => self.callee(Callee::Builtin(id)),
             Op::Call(callee) | Op::TailCall(callee) => self.callee(callee),
             Op::Open { read, joinable } => format!("{read} {joinable}"),
+            Op::Committed(op) => committed(op),
             _ => String::new(),
         };
-        let name: String = format!("{op:?}").chars().take_while(char::is_ascii_alphabetic).collect();
+        let name = if let Op::Committed(op) = op { format!("{op:?}") } else { format!("{op:?}") };
+        let name: String = name.chars().take_while(char::is_ascii_alphabetic).collect();
         if detail.is_empty() { name } else { format!("{name}[{detail}]") }
     }
 }

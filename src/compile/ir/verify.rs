@@ -111,6 +111,7 @@ fn has_shape(inst: &Inst) -> bool {
         Peek(_) => (1, 1, 2..=2),
         PeekRecord(functor) => (1, functor.arity(), 1..=1),
         InsertRecord(functor) => (functor.arity() + 1, 0, 1..=1),
+        Committed(op) => op.shape(args, results),
     };
     (args, results) == (wanted_args, wanted_results) && exits.contains(&inst.exits.len())
 }

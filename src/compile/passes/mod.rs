@@ -69,6 +69,12 @@ pub(crate) fn optimise(unit: &mut Unit, own: Option<ProcedureId>, context: Conte
     optimiser.finish();
 }
 
+/// The passes for a predicate of committed choice, which is one function that calls nothing in its unit.
+pub(super) fn optimise_committed(unit: &mut Unit) {
+    dead::run(&mut unit[FunctionId::ROOT]);
+    debug_assert_eq!(verify(unit, &unit[FunctionId::ROOT]), Ok(()));
+}
+
 impl Optimiser<'_> {
     /// Runs a pass that may change any function, and that repairs those itself.
     fn run_on_unit(&mut self, pass: Optimisation, run: impl FnOnce(&mut Self) -> bool) -> bool {
