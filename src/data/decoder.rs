@@ -103,8 +103,7 @@ impl Decoder {
         let mut batches = Vec::new();
         let has_more = self.reader.read(false, &mut batches);
         for batch in batches {
-            let export =
-                |packet| export_packet(packet, &SYMBOLS).ok().expect("a record is a tree, and within the limits");
+            let export = |packet| export_packet(packet, &SYMBOLS).expect("a record is a tree, and within the limits");
             self.ready.extend(packets(&batch.cells).map(export).chain(batch.terms).map(Ok));
             self.ready.extend(batch.error.map(|(error, _)| Err(error)));
             let unshown = (MOST_SHOWN as u64).saturating_sub(self.bad.skipped + self.bad.mended);

@@ -91,7 +91,7 @@ impl<'a> Writer<'a> {
     fn json(&mut self, term: Cell, depth: usize) -> Option<()> {
         match self.packet.datum(term) {
             Datum::Int(value) => self.out.push_str(itoa::Buffer::new().format(value)),
-            Datum::Float(value) if value.is_finite() => write!(self.out, "{value:?}").ok()?,
+            Datum::Float(value) if value.is_finite() => write_float(value, self.out),
             Datum::Atom(name @ ("null" | "true" | "false")) => self.out.push_str(name),
             Datum::Atom(text) | Datum::String(text) if text.len() <= MAX_BYTES => write_string(text, self.out),
             Datum::Nil | Datum::Cons(..) if depth < MAX_DEPTH => {
@@ -138,7 +138,7 @@ impl<'a> Writer<'a> {
         let is_apart = !matches!(style.separator, '0'..='9' | '.' | '-' | 'e');
         match value {
             Datum::Int(value) if is_apart => self.out.push_str(itoa::Buffer::new().format(value)),
-            Datum::Float(value) if is_apart && value.is_finite() => write!(self.out, "{value:?}").ok()?,
+            Datum::Float(value) if is_apart && value.is_finite() => write_float(value, self.out),
             Datum::Atom(text) | Datum::String(text) if text.len() <= MAX_BYTES => {
                 style.field(text, false, self.out).then_some(())?;
             }
@@ -146,4 +146,21 @@ impl<'a> Writer<'a> {
         }
         Some(())
     }
+}
+
+/// Writes a finite float as `{:?}` does. Most data has few decimals, which need no search for the shortest digits.
+fn write_float(value: f64, out: &mut String) {
+    let thousandths = (value.abs() * 1000.0 + 0.5) as u64;
+    if thousandths >= 1_000_000_000_000_000 || thousandths as f64 / 1000.0 != value.abs() {
+        _ = write!(out, "{value:?}");
+        return;
+    }
+    if value.is_sign_negative() {
+        out.push('-');
+    }
+    out.push_str(itoa::Buffer::new().format(thousandths / 1000));
+    out.push('.');
+    let decimals = [thousandths / 100 % 10, thousandths / 10 % 10, thousandths % 10];
+    let count = decimals.iter().rposition(|&digit| digit != 0).unwrap_or(0) + 1;
+    out.extend(decimals[..count].iter().map(|&digit| char::from(b'0' + digit as u8)));
 }

@@ -152,7 +152,7 @@ fn a_long_record_is_given_as_soon_as_it_ends() {
 #[test]
 fn bad_records_cost_no_good_ones_and_leave_no_scraps() {
     let table = Format::Csv(Csv::default().header(Header::Tidy));
-    let cases: [(Format, Bad, &[u8], &str, [u64; 2]); 12] = [
+    let cases: [(_, _, &[u8], _, _); 12] = [
         (Format::Text, Bad::Skip, b"a\nb\xFF\xFF\nc", r#""a" "c""#, [1, 0]),
         (Format::Text, Bad::Replace, b"a\nb\xFF\xFF\nc", r#""a" "b��" "c""#, [0, 1]),
         (Format::Json, Bad::Skip, b"[1,\n[2]\n[3]\n404 not found\n[5] done\n[NaN]\n6", "[2] [3] 6", [4, 0]),
@@ -282,6 +282,14 @@ proptest! {
 
 proptest! {
     #![proptest_config(ProptestConfig { cases: 6000, ..config() })]
+
+    #[test]
+    fn short_decimals_are_read_and_written_exactly(text in "-?(0|[1-9][0-9]{0,14})\\.[0-9]{1,4}") {
+        let (value, mut line) = (text.parse::<f64>().unwrap(), String::new());
+        let (packet, symbols) = (read_json(&format!("{text} ")).unwrap(), Symbols::loading());
+        prop_assert!(Encoder::new(Format::Json).cells(Packed::new(&packet, &symbols), &mut line));
+        prop_assert_eq!(line, format!("{value:?}\n"));
+    }
 
     #[test]
     fn any_bytes_give_the_same_however_they_are_cut(

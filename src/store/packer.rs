@@ -80,7 +80,22 @@ impl<'a> Packer<'a> {
 
     #[inline]
     pub fn string(&mut self, text: &str) -> Cell {
-        push_box(self.cells, self.origin, Boxed::String, text.as_bytes())
+        let (bytes, at) = (text.as_bytes(), self.next());
+        // Most fields are short enough for two loads, which may overlap.
+        let bits = match (bytes.first_chunk().zip(bytes.last_chunk()), bytes.first_chunk().zip(bytes.last_chunk())) {
+            (Some((&first, &last)), _) if bytes.len() <= 16 => {
+                u128::from(u64::from_le_bytes(first)) | u128::from(u64::from_le_bytes(last)) << (8 * (bytes.len() - 8))
+            }
+            (None, Some((&first, &last))) => u128::from(
+                u64::from(u32::from_le_bytes(first)) | u64::from(u32::from_le_bytes(last)) << (8 * (bytes.len() - 4)),
+            ),
+            _ => return push_box(self.cells, self.origin, Boxed::String, bytes),
+        };
+        let (header, words) = (Cell::box_header(Boxed::String, bytes.len()), [bits as u64, (bits >> 64) as u64]);
+        let header = if (words[0] | words[1]) & TOP_BITS == 0 { header.with_ascii() } else { header };
+        self.cells.extend_from_slice(&[header, Cell::from_bits(words[0].to_le()), Cell::from_bits(words[1].to_le())]);
+        self.cells.truncate(self.origin + at + 1 + bytes.len().div_ceil(8));
+        Cell::pointer(Tag::Boxed, at)
     }
 
     /// The string that starts `text` and stops at the ASCII byte `closer`, with its length, copied as it is searched.
@@ -130,7 +145,10 @@ impl<'a> Packer<'a> {
     #[inline(always)]
     pub fn key(&mut self, key: &Key) -> Cell {
         let at = self.next();
-        self.cells.extend(key.0.iter().copied());
+        match key.0[..] {
+            [header, word] => self.cells.extend_from_slice(&[header, word]),
+            _ => self.cells.extend_from_slice(&key.0),
+        }
         Cell::pointer(Tag::Boxed, at)
     }
 
@@ -218,6 +236,24 @@ impl<'a> Packed<'a> {
                 Boxed::Positive | Boxed::Negative => Datum::Other,
             },
             _ => Datum::Other,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_string_has_the_same_cells_however_it_is_made() {
+        for text in
+            (0..20).flat_map(|length| ["", "é"].map(|last| format!("{}{last}", &"abcdefghijklmnopqrst"[..length])))
+        {
+            let mut cells = Vec::new();
+            let mut packer = Packer::new(&mut cells);
+            packer.string(&text);
+            packer.string_until(&format!("{text}\"        "), b'"', crate::term::json::special_bytes).unwrap();
+            assert_eq!(packer.cells[2..], Key::new(&text).0.repeat(2), "{text}");
         }
     }
 }

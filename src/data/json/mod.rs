@@ -12,7 +12,7 @@ mod value;
 
 pub(super) use nesting::Nesting;
 use token::is_space;
-pub(super) use token::{number, small_integer};
+pub(super) use token::{number, short_number};
 use value::unexpected;
 
 use super::resync::Resync;

@@ -31,7 +31,7 @@ impl BadNumber {
 
 /// The integer that starts `bytes`, and its length, if it fits a cell and has no leading zero.
 #[inline(always)]
-pub(in crate::data) fn small_integer(bytes: &[u8]) -> Option<(Cell, usize)> {
+fn small_integer(bytes: &[u8]) -> Option<(Cell, usize)> {
     let sign = usize::from(bytes.first() == Some(&b'-'));
     let (mut value, mut end) = (0i64, sign);
     while let Some(&digit @ b'0'..=b'9') = bytes.get(end) {
@@ -39,6 +39,37 @@ pub(in crate::data) fn small_integer(bytes: &[u8]) -> Option<(Cell, usize)> {
     }
     let is_plain = end == sign + 1 || ((2..=18).contains(&(end - sign)) && bytes[sign] != b'0');
     is_plain.then(|| Cell::try_int(if sign == 1 { -value } else { value })).flatten().zip(Some(end))
+}
+
+/// The number that starts `bytes`, and its length, if it is a small integer or has a short fraction.
+#[inline(always)]
+pub(in crate::data) fn short_number(bytes: &[u8]) -> Option<(ShortNumber, usize)> {
+    let (whole, point) = small_integer(bytes)?;
+    let [b'.', fraction @ ..] = &bytes[point..] else { return Some((ShortNumber::Integer(whole), point)) };
+    let count = fraction.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    // Up to 15 digits and their power of ten are exact as floats, so their quotient is rounded but once.
+    if count == 0 || point + count > 15 {
+        return None;
+    }
+    let add = |(digits, scale): (i64, i64), digit: &u8| (10 * digits + i64::from(digit - b'0'), 10 * scale);
+    let (digits, scale) = fraction[..count].iter().fold((whole.as_int()?.abs(), 1), add);
+    let value = digits as f64 / scale as f64;
+    Some((ShortNumber::Float(if bytes[0] == b'-' { -value } else { value }), point + 1 + count))
+}
+
+pub(in crate::data) enum ShortNumber {
+    Integer(Cell),
+    Float(f64),
+}
+
+impl ShortNumber {
+    #[inline(always)]
+    pub fn pack(self, packer: &mut Packer) -> Cell {
+        match self {
+            ShortNumber::Integer(cell) => cell,
+            ShortNumber::Float(value) => packer.float(value),
+        }
+    }
 }
 
 /// Reads `text` as a JSON number: an integer if it has neither fraction nor exponent.

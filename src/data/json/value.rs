@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::skim;
-use super::token::{BadNumber, MAX_NUMBER_BYTES, is_space, number, small_integer, unescape};
+use super::token::{BadNumber, MAX_NUMBER_BYTES, is_space, number, short_number, unescape};
 use crate::data::step::{Extent, Flaw, Halt, Window};
 use crate::store::{Atom, Cell, Packer, Slot};
 use crate::term::json::{plain_prefix, special_bytes};
@@ -162,10 +162,10 @@ impl Parser<'_> {
             b'"' => self.string(),
             b'-' | b'0'..=b'9' => {
                 let rest = &self.window.text.as_bytes()[self.at..];
-                match small_integer(rest) {
+                match short_number(rest) {
                     Some((value, length)) if rest.get(length).is_some_and(|&next| !is_in_number(next)) => {
                         self.at += length;
-                        Ok(value)
+                        Ok(value.pack(&mut self.packer))
                     }
                     _ => self.number(expected),
                 }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use super::numbers::{self, could_be_grouped, decimal_mark};
 use super::sample::Sample;
 use super::split::Field;
-use crate::data::json::small_integer;
+use crate::data::json::short_number;
 use crate::data::options::{Csv, Header};
 use crate::data::step::{Extent, Halt, Note, Topic, excerpt};
 use crate::store::{Atom, Cell, Key, Packer};
@@ -143,10 +143,13 @@ impl Columns {
 
     #[inline]
     fn number(&self, text: &str, packer: &mut Packer) -> Result<Option<Cell>, String> {
-        if let Some((value, length)) = small_integer(text.as_bytes())
-            && length == text.len()
-        {
-            return Ok(Some(value));
+        match short_number(text.as_bytes()) {
+            Some((value, length)) if length == text.len() && self.usual_mark != Some(',') => {
+                return Ok(Some(value.pack(packer)));
+            }
+            // A date, or a time.
+            Some((_, length)) if matches!(text.as_bytes().get(length), Some(b'-' | b'/' | b':')) => return Ok(None),
+            _ => {}
         }
         let Some(mark) = decimal_mark(text).filter(|&mark| mark != ',' || self.has_decimal_commas) else {
             return Ok(None);
