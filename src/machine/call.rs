@@ -298,7 +298,7 @@ impl Machine {
 }
 
 /// Whether these are the arguments that a closure's code was compiled for. A program can take a closure apart.
-fn takes(entry: &Instr, args: &[Cell]) -> bool {
+pub(super) fn takes(entry: &Instr, args: &[Cell]) -> bool {
     let &Instr::Entry { arity, ends, exits, .. } = entry else { return false };
     let kind = |index: usize| {
         let is_exit = exits.get(index / 64).is_some_and(|bits| bits >> (index % 64) & 1 != 0);

@@ -182,10 +182,13 @@ impl Ends {
         }
         let dropped = &mut self.opened.get_or_insert_default().dropped;
         match parts(end) {
+            (EndKind::Entrance, index) if self.entrances[index].writer.stream().is_none() => {}
             (EndKind::Entrance, index) => dropped.writers.push(mem::take(&mut self.entrances[index].writer)),
             (EndKind::Exit, index) => {
                 self.exits[index].wanted = None;
-                dropped.readers.push(mem::take(&mut self.exits[index].reader));
+                if self.exits[index].reader.seat().is_some() {
+                    dropped.readers.push(mem::take(&mut self.exits[index].reader));
+                }
             }
         }
     }
@@ -267,6 +270,14 @@ impl Ends {
     /// Keeps ends from a failed `/` until the machine next settles, in case it fails too.
     pub fn inherit(&mut self, dropped: Dropped) {
         self.opened().dropped.append(dropped);
+    }
+
+    /// Lets go of all the ends, exits first.
+    pub fn drop_all(&mut self) {
+        self.exits.clear();
+        self.opened = None;
+        self.entrances.clear();
+        self.dirty.clear();
     }
 
     /// All the ends, which the machine will not use again.

@@ -1,12 +1,15 @@
 //! The machine's part in `/` and `$bag`: making machines for the sides, and taking their results back.
 
+use std::mem;
 use std::ops::ControlFlow;
 
 use smallvec::SmallVec;
 
-use super::call::CALL;
+use super::call::{CALL, takes};
 use super::ends::{Hold, parts};
+use super::failure::Stage;
 use super::frames::ANSWER_FRAME;
+use super::pc::Pc;
 use super::{Builtin, Flow, Machine};
 use crate::store::{Atom, Cell, Tag};
 use crate::stream::{Position, Reader};
@@ -48,14 +51,17 @@ impl Machine {
 
     fn plan_side(&self, goal: Cell, keep: u64) -> Side {
         let mut side = Side { goal, results: Vec::new(), ends: SmallVec::new(), keep };
-        let _ = self.heap.each_leaf(goal, |leaf| {
+        let mut note = |leaf: Cell| {
             if leaf.is(Tag::Ref) {
                 side.results.push(leaf);
             } else if leaf.is_end() && !side.ends.contains(&leaf) {
                 side.ends.push(leaf);
             }
             ControlFlow::<()>::Continue(())
-        });
+        };
+        for &part in self.heap.as_compound(self.heap.deref(goal)).map_or(&[goal][..], |(_, args)| args) {
+            let _ = if part.is_pointer() { self.heap.each_leaf(part, &mut note) } else { note(part) };
+        }
         side.results.sort_unstable();
         side.results.dedup();
         side
@@ -77,12 +83,16 @@ impl Machine {
         exits.peek().is_some() && exits.all(|(_, index)| self.ends.exits[index].status.hold == Hold::Opened)
     }
 
-    /// Makes machines for all sides but the last, which this machine becomes. It keeps only the last side's ends.
-    pub fn hand_over(&mut self, mut fork: Fork) -> SmallVec<[Machine; 1]> {
+    /// Gives `start` a machine for each side but the last, which this machine becomes. It keeps only that side's ends.
+    pub fn hand_over(&mut self, fork: &Fork, mut start: impl FnMut(Machine)) {
         self.flush();
-        let Some(last) = fork.sides.pop() else { return SmallVec::new() };
-        let wanted = |machine: &Machine, exit: usize| machine.ends.exits[exit].wanted;
-        let machines = fork.sides.iter().map(|side| self.machine_for(side, Cell::NIL, wanted)).collect();
+        let Some((last, others)) = fork.sides.split_last() else { return };
+        // An observer counts on the ends that a machine has let go of.
+        let may_move = !self.world.image.options.observe;
+        for (number, side) in others.iter().enumerate() {
+            let is_last_use = |end| may_move && fork.sides[number + 1..].iter().all(|later| !later.ends.contains(&end));
+            start(self.machine_for(side, Cell::NIL, |machine, exit| machine.ends.exits[exit].wanted, is_last_use));
+        }
         for end in self.ends.cells() {
             if !last.ends.contains(&end) {
                 self.ends.free(end);
@@ -95,11 +105,8 @@ impl Machine {
                 self.ends.entrances[index].writer.start = None;
             }
         }
-        self.set_stage(last.goal, self.site);
-        self.note_closures(last.goal);
-        self.push_continuation(&CALL, &[last.goal]);
+        self.begin_side(last.goal);
         self.settle();
-        machines
     }
 
     /// Makes a machine for each side. This one must then wait, and be given [`Machine::join`] if they all succeed.
@@ -145,8 +152,11 @@ impl Machine {
             moves_exits && !is_handed
         };
         let wanted = |machine: &Machine, exit: usize| is_wanted(machine, exit).then_some(exit as u32);
-        let machines =
-            sides.iter().zip(answers).map(|(side, &answer)| self.machine_for(side, answer, wanted)).collect();
+        let machines = sides
+            .iter()
+            .zip(answers)
+            .map(|(side, &answer)| self.machine_for(side, answer, wanted, |_| false))
+            .collect();
         for (kind, index) in lent() {
             match kind {
                 EndKind::Entrance => {
@@ -167,25 +177,51 @@ impl Machine {
         machines
     }
 
-    /// A machine that calls a copy of the side's goal. `wanted` gives the parent's index for each exit.
-    fn machine_for(&mut self, side: &Side, answer: Cell, wanted: impl Fn(&Machine, usize) -> Option<u32>) -> Machine {
+    /// A machine that calls a copy of the side's goal. `wanted` gives the parent's index for each exit. The ends that
+    /// `moves` picks go to it, and it shares the others.
+    #[inline]
+    fn machine_for(
+        &mut self,
+        side: &Side,
+        answer: Cell,
+        wanted: impl Fn(&Machine, usize) -> Option<u32>,
+        moves: impl Fn(Cell) -> bool,
+    ) -> Machine {
         let mut machine = Machine::new(self.world.clone());
-        let mut give = |end: Cell| match parts(end) {
-            (EndKind::Entrance, index) => {
-                machine.ends.give_entrance(self.ends.entrances[index].writer.share(side.keeps_start(end)))
-            }
-            (EndKind::Exit, index) => {
-                machine.ends.give_exit(self.ends.exits[index].reader.clone(), wanted(self, index))
-            }
-        };
-        let given: SmallVec<[Cell; 4]> = side.ends.iter().map(|&end| give(end)).collect();
+        let mut given = SmallVec::<[Cell; 4]>::new();
+        for &end in &side.ends {
+            given.push(match parts(end) {
+                (EndKind::Entrance, index) => {
+                    let (writer, keeps_start) = (&mut self.ends.entrances[index].writer, side.keeps_start(end));
+                    machine.ends.give_entrance(if moves(end) {
+                        writer.pass_on(keeps_start)
+                    } else {
+                        writer.share(keeps_start)
+                    })
+                }
+                (EndKind::Exit, index) => {
+                    let (wanted, reader) = (wanted(self, index), &mut self.ends.exits[index].reader);
+                    machine.ends.give_exit(if moves(end) { mem::take(reader) } else { reader.clone() }, wanted)
+                }
+            });
+        }
         let translate = |cell| match side.ends.iter().position(|&end| end == cell) {
             Some(position) => given[position],
             // In a template or a global variable. It can be neither used nor stored there (E4).
             None if cell.is_end() => Cell::FENCE,
             None => cell,
         };
+        (machine.site, machine.ends.stoppable) = (self.site, answer == Cell::NIL);
         let variables = self.branch_variables();
+        // With only ends, small integers and atoms to take along, it needs no heap yet.
+        if let Some((entry, mut args)) = self.side_entry(side.goal).filter(|_| [answer, variables] == [Cell::NIL; 2])
+            && args.iter().all(|arg| !arg.is_pointer())
+        {
+            args.iter_mut().for_each(|arg| *arg = translate(*arg));
+            machine.push_answer(answer);
+            machine.enter_side(entry, &args);
+            return machine;
+        }
         let all = self.heap.compound(Atom::COMMA, &[side.goal, answer, variables]);
         let mut packet = Vec::with_capacity(16);
         self.heap.pack_with(all, &mut packet, translate);
@@ -195,13 +231,37 @@ impl Machine {
         if variables != Cell::NIL {
             machine.set_branch_variables(variables);
         }
-        machine.site = self.site;
-        machine.set_stage(goal, self.site);
-        machine.ends.stoppable = answer == Cell::NIL;
-        machine.note_closures(goal);
         machine.push_answer(answer);
-        machine.push_continuation(&CALL, &[goal]);
+        machine.begin_side(goal);
         machine
+    }
+
+    /// The code and the arguments of a compiled side, unless an observer must see it called.
+    #[inline]
+    fn side_entry(&self, goal: Cell) -> Option<(Pc, SmallVec<[Cell; 8]>)> {
+        let (functor, parts) = self.heap.as_compound(self.heap.deref(goal))?;
+        let (&code, args) =
+            parts.split_first().filter(|_| matches!(functor.name(), Atom::CLOSURE | Atom::PURE_CLOSURE))?;
+        let entry = Pc::from_cell(code).filter(|entry| takes(entry.instr(), args))?;
+        (!self.world.image.options.observe).then(|| (entry, SmallVec::from_slice(args)))
+    }
+
+    /// Makes the machine go on with `goal`, as a side.
+    fn begin_side(&mut self, goal: Cell) {
+        if let Some((entry, args)) = self.side_entry(goal) {
+            return self.enter_side(entry, &args);
+        }
+        let args = self.heap.as_compound(self.heap.deref(goal)).map_or(Vec::new(), |(_, args)| args.to_vec());
+        self.set_stage(goal, self.site);
+        self.note_closures(&args);
+        self.push_continuation(&CALL, &[goal]);
+    }
+
+    fn enter_side(&mut self, entry: Pc, args: &[Cell]) {
+        self.stage = Stage { entry: entry.address(), site: self.site };
+        self.counts.inferences += 1;
+        self.note_closures(args);
+        self.suspend_code(entry.next(), args);
     }
 
     /// Whether the side's results are all still distinct variables.

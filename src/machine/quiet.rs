@@ -24,15 +24,14 @@ impl Machine {
         self.ends.stoppable && !self.ends.exits.is_empty() && !self.ends.entrances.is_empty()
     }
 
-    /// Keeps what [`Machine::is_quiet`] needs of the goal that the machine is about to run as a side.
-    pub(super) fn note_closures(&mut self, goal: Cell) {
+    /// Keeps what [`Machine::is_quiet`] needs of the values that the machine is about to start a side with.
+    pub(super) fn note_closures(&mut self, values: &[Cell]) {
         self.rare.iter_mut().for_each(|rare| rare.captured.clear());
-        let Some((functor, _)) = self.heap.as_compound(self.heap.deref(goal)).filter(|_| self.is_relay()) else {
+        if !self.is_relay() {
             return;
-        };
-        for offset in 1..=functor.arity() {
-            let Some((_, args)) = self.heap.as_compound(self.heap.deref(goal)) else { return };
-            let value = self.heap.deref(args[offset - 1]);
+        }
+        for &value in values.iter().filter(|value| value.is_pointer() || value.is(Tag::Atom)) {
+            let value = self.heap.deref(value);
             let name = match self.heap.as_compound(value) {
                 Some((functor, _)) if value.is(Tag::Struct) && functor.arity() <= MAX_ARITY => Some(functor),
                 None if self.heap.is_atom(value) && value != Cell::NIL => None,

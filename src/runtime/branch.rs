@@ -11,7 +11,7 @@ use super::slice::Slice;
 use super::solutions::{Held, Verdict};
 use super::waiting::Blocked;
 use super::{Ending, Limit, Run};
-use crate::machine::{Machine, Stop};
+use crate::machine::{Machine, Stop, Wait};
 
 /// The fuel that it costs to leave the machine and come back.
 const STOP_COST: i64 = 8;
@@ -41,6 +41,7 @@ pub(super) struct Branch {
 
 impl Branch {
     /// A process for the first branch of a search, or for one that was split off the lane `left`.
+    #[inline(always)]
     pub fn create(run: &Arc<Run>, machine: Machine, search: Arc<Search>, left: Option<u32>) -> Unstarted {
         Process::create(run, |waker| {
             let lane = search.lanes.add(left, waker.clone());
@@ -96,6 +97,7 @@ impl Branch {
                     self.machine.flush();
                 }
                 if !slice.renew() || slice.has_woken() {
+                    slice.has_delivered = self.machine.ends.wrote_output || self.machine.ends.unflushed() > 0;
                     self.settle();
                     self.machine.review_ends(None);
                     self.share_work(run, waker);
@@ -148,6 +150,13 @@ impl Branch {
         }
     }
 
+    #[inline(always)]
+    fn block_on(&mut self, wait: Wait) {
+        self.machine.review_ends(Some(&wait));
+        self.machine.settle();
+        self.blocked.get_or_insert_with(|| Blocked::on(wait));
+    }
+
     /// Acts on a stop. Returns how the branch ends, if it does.
     pub fn handle(&mut self, stop: Stop, run: &Arc<Run>, waker: &Waker, fuel: &mut i64) -> Option<Verdict> {
         match stop {
@@ -156,11 +165,7 @@ impl Branch {
                 self.settle();
                 *fuel = 0;
             }
-            Stop::Wait(wait) => {
-                self.machine.review_ends(Some(&wait));
-                self.machine.settle();
-                self.blocked = Some(Blocked::on(wait));
-            }
+            Stop::Wait(wait) => self.block_on(wait),
             Stop::Request(request) => *fuel -= self.serve(request, run, waker),
             Stop::Solution => {
                 return match self.solution(run) {

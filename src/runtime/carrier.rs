@@ -8,11 +8,15 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
-use super::courtesy::Turnstile;
+use super::courtesy::{Pass, Turnstile};
 use super::process::Process;
 use super::ready::{CarrierId, Errand, Helper, Runner, Wanted};
 use super::slice::Slice;
 use super::{Ending, Run, stall, unread};
+
+/// How many slices a carrier runs in a row while it has one process, and the host has a thread. Each return to tokio may
+/// wake an idle worker, which can take a tenth of a slice.
+const LONE_SLICES: u32 = 8;
 
 struct Carrier {
     run: Arc<Run>,
@@ -21,6 +25,7 @@ struct Carrier {
     busy: Duration,
     /// Found only once it has computed for a whole slice.
     turnstile: Option<Arc<Turnstile>>,
+    pass: Option<Pass>,
 }
 
 /// Gives a new run's first process a slice on this thread. A short query then needs no task at all.
@@ -41,7 +46,8 @@ fn set_going(run: &Arc<Run>, helper: Helper) {
     match helper {
         Helper::Idle(waker) => waker.wake(),
         Helper::New(id) => {
-            run.handle.spawn(Carrier { run: run.clone(), id, busy: Duration::ZERO, turnstile: None }.carry());
+            run.handle
+                .spawn(Carrier { run: run.clone(), id, busy: Duration::ZERO, turnstile: None, pass: None }.carry());
         }
     }
 }
@@ -60,12 +66,14 @@ impl Carrier {
                     break;
                 }
             }
-            self.turnstile.get_or_insert_with(|| Turnstile::of(&self.run.handle)).give_way().await;
+            let turnstile = self.turnstile.get_or_insert_with(|| Turnstile::of(&self.run.handle));
+            self.pass.get_or_insert_with(|| turnstile.pass());
+            turnstile.give_way().await;
             self.busy = Duration::ZERO;
         }
     }
 
-    async fn next_process(&self, wanted: Wanted) -> Option<Arc<Process>> {
+    async fn next_process(&mut self, wanted: Wanted) -> Option<Arc<Process>> {
         poll_fn(|context| match self.run.activity.ready.ask(self.id, wanted, context.waker()) {
             Errand::Run(process) => Poll::Ready(Some(process)),
             Errand::Summon(helper) => {
@@ -74,7 +82,10 @@ impl Carrier {
                 context.waker().wake_by_ref();
                 Poll::Pending
             }
-            Errand::Rest => Poll::Pending,
+            Errand::Rest => {
+                self.pass = None;
+                Poll::Pending
+            }
             Errand::Leave => Poll::Ready(None),
         })
         .await
@@ -85,9 +96,15 @@ impl Carrier {
         let (run, started) = (&self.run, Instant::now());
         let slice = Slice::run(run, process);
         self.busy += started.elapsed();
-        let has_time = self.busy < run.settings.slice && tokio::task::coop::has_budget_remaining();
+        let (has_time, has_delivered) = (self.busy < run.settings.slice, slice.has_delivered);
         look_around(run, slice.end(Runner::Carrier, has_time));
-        has_time
+        let may_stay = || !has_delivered && self.busy < LONE_SLICES * run.settings.slice && self.is_alone();
+        (has_time || may_stay()) && tokio::task::coop::has_budget_remaining()
+    }
+
+    fn is_alone(&self) -> bool {
+        let has_spare_thread = self.turnstile.as_ref().is_some_and(|turnstile| turnstile.has_spare_thread());
+        self.pass.is_some() && has_spare_thread && self.run.activity.ready.active() <= 1
     }
 }
 

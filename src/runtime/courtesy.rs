@@ -7,7 +7,7 @@
 
 use std::panic::catch_unwind;
 use std::pin::Pin;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicIsize, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::task::{Context, Waker};
 use std::time::Duration;
@@ -28,8 +28,18 @@ const PASSES_PER_REST: u32 = 1024;
 pub(super) struct Turnstile {
     places: Semaphore,
     passes: AtomicU32,
+    /// The runtime's threads, less the carriers that have come through and not rested since.
+    spare_threads: AtomicIsize,
     /// `None` in a runtime without timers.
     witness: Option<Mutex<Pin<Box<Sleep>>>>,
+}
+
+pub(super) struct Pass(Arc<Turnstile>);
+
+impl Drop for Pass {
+    fn drop(&mut self) {
+        self.0.spare_threads.fetch_add(1, Relaxed);
+    }
 }
 
 impl Turnstile {
@@ -40,15 +50,24 @@ impl Turnstile {
         let known = in_use.iter().filter(|(id, _)| *id == runtime.id()).find_map(|(_, it)| it.upgrade());
         known.unwrap_or_else(|| {
             let witness = catch_unwind(|| Mutex::new(Box::pin(sleep(PERIOD)))).ok();
-            let turnstile = Arc::new(Turnstile {
-                places: Semaphore::new(runtime.metrics().num_workers()),
-                passes: AtomicU32::new(1),
-                witness,
-            });
+            let threads = runtime.metrics().num_workers();
+            let (places, spare_threads) = (Semaphore::new(threads), AtomicIsize::new(threads as isize));
+            let turnstile = Arc::new(Turnstile { places, passes: AtomicU32::new(1), spare_threads, witness });
             in_use.retain(|(_, other)| other.strong_count() > 0);
             in_use.push((runtime.id(), Arc::downgrade(&turnstile)));
             turnstile
         })
+    }
+
+    /// Counts a carrier as busy for as long as the result lives.
+    pub fn pass(self: &Arc<Self>) -> Pass {
+        self.spare_threads.fetch_sub(1, Relaxed);
+        Pass(self.clone())
+    }
+
+    /// Whether the busy carriers leave a thread to the host.
+    pub fn has_spare_thread(&self) -> bool {
+        self.spare_threads.load(Relaxed) > 0
     }
 
     /// No place is held while a slice runs, so a host's predicate that blocks keeps no other run waiting.

@@ -85,7 +85,7 @@ impl Branch {
                 let fork = self.machine.plan_fork(sides, handed);
                 let is_side = matches!(self.search.sink, Sink::Side(_));
                 if is_side && self.machine.can_hand_over(&fork) && self.search.is_untried() {
-                    self.hand_over(fork, run)
+                    self.hand_over(&fork, run)
                 } else {
                     let machines = self.machine.fork(fork, alone).into_iter().enumerate();
                     self.wait_for(
@@ -127,15 +127,16 @@ impl Branch {
     }
 
     /// A `/` that is the last thing a side does joins that side's own group, so no chain of parents builds up.
-    fn hand_over(&mut self, fork: Fork, run: &Arc<Run>) -> SmallVec<[Unstarted; 2]> {
+    fn hand_over(&mut self, fork: &Fork, run: &Arc<Run>) -> SmallVec<[Unstarted; 2]> {
         let wanted = |machine: &Machine| -> SmallVec<[(u32, Reader); 1]> {
             machine.ends.exits.iter().filter_map(|exit| Some((exit.wanted?, exit.reader.clone()))).collect()
         };
         let before = wanted(&self.machine);
-        self.is_new_stage |= self.machine.moves_downstream(&fork);
+        self.is_new_stage |= self.machine.moves_downstream(fork);
         let (group, width) = (&self.search.group, run.settings.width);
-        let machines = self.machine.hand_over(fork).into_iter();
-        let processes = machines.map(|machine| start(run, group, machine, Sink::Side(usize::MAX), width)).collect();
+        let mut processes = SmallVec::new();
+        self.machine
+            .hand_over(fork, |machine| processes.push(start(run, group, machine, Sink::Side(usize::MAX), width)));
         for (id, reader) in before {
             if self.machine.ends.exits.iter().all(|exit| exit.wanted != Some(id)) {
                 reader.set_idle(true);
@@ -211,6 +212,7 @@ impl Branch {
     }
 }
 
+#[inline(always)]
 fn start(run: &Arc<Run>, group: &Arc<Group>, mut machine: Machine, sink: Sink, width: usize) -> Unstarted {
     machine.account();
     let search = Search::new(group, sink, Some(width), &machine);

@@ -55,6 +55,8 @@ pub(super) struct Slice<'a> {
     run: &'a Arc<Run>,
     /// What is left of the current step.
     pub fuel: i64,
+    /// Whether its last process yielded with something that the host may be waiting for.
+    pub has_delivered: bool,
     /// When the first step ended. A short turn never looks at the clock.
     started: Option<Instant>,
     /// The process that could go on when the slice ended.
@@ -72,7 +74,7 @@ impl<'a> Slice<'a> {
             woken.run = Arc::as_ptr(&run.activity).addr();
             outer
         });
-        let mut slice = Slice { run, fuel: run.step(), started: None, yielded: None, outer };
+        let mut slice = Slice { run, fuel: run.step(), has_delivered: false, started: None, yielded: None, outer };
         loop {
             match process.take_turn(run, &mut slice) {
                 Turn::Done | Turn::Park(_) => {}
@@ -89,9 +91,13 @@ impl<'a> Slice<'a> {
 
     /// Queues all that can go on; with `follow`, the last to be woken first. Returns whether nothing in the run can.
     pub fn end(mut self, runner: Runner, follow: bool) -> bool {
+        // One that is on a spree goes on while another thread starts what it has made, and so stays one spree ahead.
+        let (is_spree, mut yielded) = (!self.has_woken(), self.yielded.take());
+        let maker = yielded.take_if(|_| is_spree);
         let mut woken = WOKEN.with_borrow_mut(|woken| mem::take(&mut woken.processes));
-        let next = woken.pop_if(|_| follow);
-        let is_still = self.run.activity.ready.end_slice(runner, next, woken.drain(..).chain(self.yielded.take()));
+        let next = woken.pop_if(|_| follow && maker.is_none());
+        let later = maker.into_iter().chain(woken.drain(..)).chain(yielded);
+        let is_still = self.run.activity.ready.end_slice(runner, next, later);
         WOKEN.with_borrow_mut(|kept| kept.processes = woken);
         is_still
     }

@@ -226,11 +226,10 @@ impl Branch {
         if findings.as_ref().is_some_and(|findings| findings.succeeded) {
             self.desert_exits(run);
         }
-        let ends = self.machine.ends.take_all();
         if search.is_stopped() && search.group.is_stopped() {
-            search.group.bury(ends);
+            search.group.bury(self.machine.ends.take_all());
         } else {
-            drop(ends);
+            self.machine.ends.drop_all();
         }
         let Some(Findings { solutions, exits, .. }) = findings else { return };
         exits.into_iter().for_each(|(exit, reader)| search.group.reached(exit, reader));

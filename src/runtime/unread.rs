@@ -20,6 +20,8 @@ use crate::stream::{Holder, State};
 
 /// The time between the first looks after a stream has lost a reader. It doubles with each.
 const FIRST_PERIOD: Duration = Duration::from_millis(1);
+/// It is also at least this for each process, which is about twenty times what a look takes.
+const PERIOD_PER_PROCESS: Duration = Duration::from_micros(20);
 /// How long a look waits for a stage that is running.
 const PATIENCE: Duration = Duration::from_millis(1);
 /// The time after a fruitless look is at least this many times what it took.
@@ -66,6 +68,7 @@ fn look_if_due(run: &Run) {
     let (Some(mut last), now) = (run.lookout.last.try_lock(), Instant::now()) else { return };
     let last = last.get_or_insert(Look { at: now, least_period: FIRST_PERIOD, period: FIRST_PERIOD });
     let period = if run.lookout.has_news.load(Relaxed) { last.least_period } else { last.period };
+    let period = period.max(PERIOD_PER_PROCESS * run.world.population.load(Relaxed) as u32);
     // One look of any kind at a time, for each takes a locked process for a running one.
     let Some(_inquiry) = (now >= last.at + period).then(|| run.inquiry.try_lock()).flatten() else { return };
     run.lookout.has_news.store(false, Relaxed);

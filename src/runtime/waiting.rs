@@ -46,8 +46,23 @@ impl Branch {
     /// Looks at what the branch is blocked on. Returns how to park, having arranged to be woken; or clears the block.
     #[inline]
     pub fn wait(&mut self, run: &Arc<Run>, waker: &Waker) -> Option<Parking> {
-        let Some(parking) = self.look(run, waker) else {
-            (self.blocked, self.splitting.timer) = (None, None);
+        let parking = match self.blocked {
+            Some(Blocked::On(Wait::Element { exit, skip: 0, deadline: None }, None)) => {
+                let waits = self.machine.ends.exits[exit].reader.wait(waker);
+                if !waits {
+                    // It owns nothing, and dropping it would be a call.
+                    std::mem::forget(self.blocked.take());
+                }
+                waits.then_some(Parking::Inside)
+            }
+            _ => {
+                let parking = self.look(run, waker);
+                self.blocked.take_if(|_| parking.is_none());
+                parking
+            }
+        };
+        let Some(parking) = parking else {
+            self.splitting.timer = None;
             return None;
         };
         self.account_if_changed(run);
@@ -63,12 +78,10 @@ impl Branch {
         })
     }
 
+    #[inline(never)]
     fn look(&mut self, run: &Run, waker: &Waker) -> Option<Parking> {
         let machine = &mut self.machine;
         match self.blocked.as_mut()? {
-            &mut Blocked::On(Wait::Element { exit, skip: 0, deadline: None }, _) => {
-                machine.ends.exits[exit].reader.wait(waker).then_some(Parking::Inside)
-            }
             Blocked::On(wait, timer) => look_at(wait, timer, machine, waker),
             Blocked::Join(join) => join.poll(machine, waker).is_pending().then_some(Parking::Inside),
             Blocked::Outbox => run.world.outbox.wait_for_room(waker).then_some(Parking::Outside),

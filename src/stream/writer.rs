@@ -70,6 +70,14 @@ impl Writer {
         writer
     }
 
+    /// Moves the hold to a new writer, and leaves this one with none. It must have been flushed.
+    pub fn pass_on(&mut self, with_start: bool) -> Writer {
+        debug_assert!(self.batch.is_empty() && !self.paused && !self.retired);
+        let mut writer = Writer::default();
+        (writer.stream, writer.start) = (self.stream.take(), self.start.take().filter(|_| with_start));
+        writer
+    }
+
     pub fn stream(&self) -> Option<&Arc<Stream>> {
         self.stream.as_ref()
     }
