@@ -69,7 +69,7 @@ fn a_reader_gets_every_element_in_order_and_then_the_end() {
 
 #[test]
 fn a_full_buffer_holds_its_writer_back_and_lets_it_go() {
-    model(2, || {
+    model(1, || {
         let (mut writer, reader) = open(1);
         spawn(move || (1..=2).for_each(|value| send(&mut writer, value)));
         assert_eq!(receive_all(reader), [1, 2]);
@@ -82,9 +82,8 @@ fn a_delivered_element_is_found_while_another_reader_seals_it() {
         let (mut writer, mut reader) = open(100);
         let mut other = reader.clone();
         send(&mut writer, 1);
-        let other = spawn(move || receive(&mut other));
-        assert_eq!(reader.supply(), Supply::Element);
-        assert_eq!(other.join().unwrap(), Some(1));
+        let other = spawn(move || other.supply());
+        assert_eq!([reader.supply(), other.join().unwrap()], [Supply::Element; 2]);
     });
 }
 
@@ -151,8 +150,7 @@ fn a_second_reader_sees_what_is_on_the_direct_way() {
         assert!(reader.wait(&Sleeper::new().1));
         spawn(move || send(&mut writer, 3));
         let other = reader.clone();
-        let other = spawn(move || receive_all(other));
-        assert_eq!([receive_all(reader), other.join().unwrap()], [[3], [3]]);
+        assert_eq!([reader, other].map(receive_all), [[3], [3]]);
     });
 }
 

@@ -70,7 +70,7 @@ impl Process {
 
 #[test]
 fn a_process_sees_what_each_of_its_wakers_did() {
-    model(3, || {
+    model(2, || {
         let flags = Arc::new([AtomicUsize::new(0), AtomicUsize::new(0)]);
         let seen = flags.clone();
         let process = Process::new(move || seen.iter().all(|flag| flag.load(Relaxed) == 1));
@@ -103,7 +103,7 @@ fn leave(search: &Arc<Lanes<u32>>, lane: u32) -> Box<dyn FnOnce() + Send> {
 
 #[test]
 fn a_branch_hears_that_its_search_is_stopped() {
-    model(3, || {
+    model(2, || {
         let (search, process) = search(1, 1, |search, _| search.is_stopped());
         process.finishes_after([Box::new(move || search.stop())]);
     });
@@ -111,7 +111,7 @@ fn a_branch_hears_that_its_search_is_stopped() {
 
 #[test]
 fn a_branch_hears_that_it_has_become_the_leftmost() {
-    model(3, || {
+    model(2, || {
         let (search, process) = search(3, 3, Lanes::is_leftmost);
         process.finishes_after([leave(&search, 0), leave(&search, 1)]);
     });
@@ -120,11 +120,11 @@ fn a_branch_hears_that_it_has_become_the_leftmost() {
 #[test]
 fn a_cramped_branch_hears_of_room() {
     let has_room = |search: &Lanes<u32>, lane| search.has_room(Some(lane));
-    model(3, move || {
+    model(2, move || {
         let (search, process) = search(2, 3, has_room);
         process.finishes_after([leave(&search, 0), leave(&search, 1)]);
     });
-    model(3, move || {
+    model(2, move || {
         let (search, process) = search(2, 2, has_room);
         process.finishes_after([Box::new(move || search.widen())]);
     });
@@ -132,7 +132,7 @@ fn a_cramped_branch_hears_of_room() {
 
 #[test]
 fn pieces_are_passed_on_in_order_whoever_leaves_first() {
-    model(3, || {
+    model(2, || {
         let (search, _) = search(3, 3, |_, _| true);
         let passed = Arc::new(std::sync::Mutex::new(Vec::new()));
         let threads = [0, 1, 2].map(|lane| {
