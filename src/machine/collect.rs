@@ -81,6 +81,10 @@ impl Machine {
         self.each_other_root(|root| roots.push(*root));
         roots.into_iter().for_each(|root| marks.mark(&self.heap, root, &mut |cell| reach.note(cell, 0)));
 
+        // A clean-up goal that is due is off the heap, and may be all that names an end.
+        let due = self.rare.iter().flat_map(|rare| &rare.due).flat_map(|goal| goal.iter());
+        due.for_each(|&cell| reach.note(cell, 0));
+
         self.retain_changes(|change, _| marks.is_live(change.index));
         self.sweep_ends(&mut reach, whole);
         self.put_back_live_claims(&lifted);
