@@ -72,13 +72,6 @@ async fn a_number_that_cannot_be_read_in_time_stops_the_loading() {
 }
 
 #[tokio::test]
-async fn a_number_that_cannot_be_read_in_time_stops_the_loading() {
-    let builder = Program::builder().source("p.spl", format!("p({}).", "7".repeat(3_000_000)));
-    let loaded = builder.limits(Limits::default().time(Duration::from_millis(20))).build().await;
-    assert_eq!(loaded.unwrap_err().kind(), ErrorKind::Limit(Limit::Time));
-}
-
-#[tokio::test]
 async fn a_search_is_not_refused_for_its_worst_case() {
     let goal = r#"format(string(A), "~*c", [200_000, 0'a]), atomic_list_concat([A, ' é k=12 ', A], S),
         re_matchsub("k=(\\d+)|x{20000}", S, [_, 1-"12"]), re_findall("\\bk=\\d+\\b|x{20000}", S, ["k=12"])"#;

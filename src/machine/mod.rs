@@ -30,6 +30,7 @@ mod seams;
 mod solutions;
 mod spent;
 mod split;
+mod steps;
 mod stop;
 mod streams;
 mod summary;

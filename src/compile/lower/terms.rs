@@ -1,6 +1,6 @@
 //! Building terms and matching them.
 
-use super::Lowering;
+use super::{Insight, Lowering};
 use crate::compile::clause::{as_end, as_variable};
 use crate::compile::guard::{self, Check, Question, ValueId};
 use crate::compile::ir::{Builder, Field, Inst, Label, Op, Type, Value};
@@ -17,6 +17,14 @@ pub(in crate::compile) fn unpack(out: &mut Builder, block: Label, src: Value, fu
         out.push(block, Op::Unpack { functor, first }, chunk, &[src], &[]);
     }
     fields
+}
+
+impl Insight<'_> {
+    fn are_identical(&self, one: ValueId, other: ValueId) -> bool {
+        let check =
+            Check { question: Question::Order(one, other, Orders::EQUAL), binds: true, is_urgent: false, goal: None };
+        self.known.status(self.values, &check, false) == Status::Holds
+    }
 }
 
 impl Lowering<'_, '_> {
@@ -145,6 +153,7 @@ impl Lowering<'_, '_> {
                         self.match_term(arg, temp, field);
                     }
                 }
+                _ if self.is_known_packet(term, value) => {}
                 _ => {
                     let built = self.build(term);
                     self.emit(Op::Unify, &[], &[built, temp], &[]);
@@ -158,18 +167,17 @@ impl Lowering<'_, '_> {
         let same = || {
             let insight = self.insight?;
             let first = (*insight.guard.variables.get(as_variable(variable)? as usize)?)?;
-            let check = Check {
-                question: Question::Order(first, value?, Orders::EQUAL),
-                binds: true,
-                is_urgent: false,
-                goal: None,
-            };
-            Some(
-                insight.known.temp(first) == Some(earlier)
-                    && insight.known.status(insight.values, &check, false) == Status::Holds,
-            )
+            Some(insight.known.temp(first) == Some(earlier) && insight.are_identical(first, value?))
         };
         same() == Some(true)
+    }
+
+    /// Whether the decision tree found a value identical to this ground term.
+    fn is_known_packet(&self, term: TermRef, value: Option<ValueId>) -> bool {
+        self.insight.zip(value).filter(|_| self.text.is_ground(term)).is_some_and(|(insight, value)| {
+            let packet = insight.values.find(&guard::Value::Packet(self.text.packet(term)));
+            packet.is_some_and(|packet| insight.are_identical(packet, value))
+        })
     }
 
     fn match_compound(&mut self, term: TermRef, src: Value, functor: Functor) {
