@@ -54,6 +54,7 @@ pub(super) struct Note {
 /// A file gets one note on each.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Topic {
+    Separator,
     Title,
     Units,
     Total,

@@ -122,11 +122,11 @@ impl Table {
             Phase::Sampling { finds_separator } if self.options.header.is_some() => {
                 self.find_header(window, finds_separator)?
             }
-            Phase::Sampling { finds_separator } => {
-                if finds_separator {
-                    self.dialect.separator = sample::separator(window, self.dialect)?;
-                }
-                (Phase::Lists, Step::Passed(0))
+            Phase::Sampling { finds_separator: false } => (Phase::Lists, Step::Passed(0)),
+            Phase::Sampling { finds_separator: true } => {
+                let doubt;
+                (self.dialect.separator, doubt) = sample::separator(window, self.dialect)?;
+                (Phase::Lists, doubt.map_or(Step::Passed(0), |note| Step::Noted(0, note)))
             }
             Phase::Header(length, columns, false) => (Phase::Objects(columns), Step::Passed(length)),
             Phase::Header(length, columns, true) => {

@@ -2,7 +2,7 @@
 
 use super::numbers::{could_be_grouped, decimal_mark};
 use super::split::Dialect;
-use crate::data::step::{Extent, Halt, Window};
+use crate::data::step::{Extent, Halt, Note, Topic, Window};
 
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
 /// The most rows with something in them, and the most text, that are looked at.
@@ -74,6 +74,11 @@ impl Sample {
 
     fn fields(&self) -> impl Iterator<Item = &String> {
         self.rows.iter().flat_map(Row::filled)
+    }
+
+    /// Whether every comma in its fields is a decimal mark.
+    fn has_decimal_commas(&self) -> bool {
+        self.fields().filter(|field| field.contains(',')).all(|field| decimal_mark(field).is_some())
     }
 
     /// The decimal mark, if the numbers leave no doubt of it.
@@ -158,7 +163,7 @@ pub(super) fn with_header(window: Window, dialect: Dialect, finds: bool) -> Resu
     }
     let one_column = Sample::take(window, Dialect { separator: separators[0], ..dialect }, ROWS);
     samples.retain(|sample| sample.rows.get(sample.header()).is_some_and(|header| header.fields.len() > 1));
-    let sample = choose(samples, true)?.unwrap_or(one_column);
+    let sample = choose(samples, true).map_err(|tie| tie.error())?.unwrap_or(one_column);
     // Until a row fits under the header, there is nothing to give, and so no need to guess.
     let fits =
         matches!(&sample.rows[sample.header()..], [header, .., last] if header.fields.len() == last.fields.len());
@@ -166,16 +171,17 @@ pub(super) fn with_header(window: Window, dialect: Dialect, finds: bool) -> Resu
 }
 
 /// The separator of a table that has no header. It is a comma unless the first row has another.
-pub(super) fn separator(window: Window, dialect: Dialect) -> Result<char, Halt> {
+pub(super) fn separator(window: Window, dialect: Dialect) -> Result<(char, Option<Box<Note>>), Halt> {
     let samples = |rows| SEPARATORS.map(|separator| Sample::take(window, Dialect { separator, ..dialect }, rows));
     let [by_comma, others @ ..] = samples(1);
     if by_comma.rows.is_empty() && !by_comma.is_whole {
         // Empty fields are a row too.
         let first = window.line().map_or("", |length| &window.text[..length]);
-        return SEPARATORS.into_iter().find(|&separator| first.contains(separator)).ok_or(Halt::Wait);
+        let found = SEPARATORS.into_iter().find(|&separator| first.contains(separator));
+        return Ok((found.ok_or(Halt::Wait)?, None));
     }
     if by_comma.rows.first().is_none_or(|row| !row.fields.is_empty()) && !others.iter().any(Sample::splits_first_row) {
-        return Ok(',');
+        return Ok((',', None));
     }
     let mut samples = Vec::from(samples(ROWS));
     if !window.is_settled && !samples.iter().all(|sample| sample.is_whole) {
@@ -183,32 +189,55 @@ pub(super) fn separator(window: Window, dialect: Dialect) -> Result<char, Halt> 
     }
     // A bar is common in text.
     samples.retain(|it| it.splits_first_row() && (it.dialect.separator != '|' || 2 * it.split_rows() > it.rows.len()));
-    Ok(choose(samples, false)?.map_or(',', |sample| sample.dialect.separator))
+    match choose(samples, false) {
+        Ok(sample) => Ok((sample.map_or(',', |sample| sample.dialect.separator), None)),
+        // Programs rely on `--in csv` splitting such rows at their commas.
+        Err(tie) if tie.favours_comma => Ok((',', Some(tie.note()))),
+        Err(tie) => Err(tie.error()),
+    }
+}
+
+/// Two separators that fit the rows equally well.
+struct Tie {
+    separators: [char; 2],
+    /// One is the comma, and it cuts no number in half.
+    favours_comma: bool,
+}
+
+impl Tie {
+    fn message(&self) -> String {
+        let [(one, one_flag), (other, other_flag)] = self.separators.map(spell);
+        format!(
+            "the separator could be {one} or {other}; name it with `--separator {one_flag}` or `--separator {other_flag}`"
+        )
+    }
+
+    fn error(&self) -> Halt {
+        Halt::spoiling(Extent::Input, 0, self.message())
+    }
+
+    fn note(&self) -> Box<Note> {
+        Topic::Separator.note(format!("the rows are split at their commas, but {}", self.message()))
+    }
 }
 
 /// The reading under which most rows agree.
-fn choose(mut samples: Vec<Sample>, has_header: bool) -> Result<Option<Sample>, Halt> {
+fn choose(mut samples: Vec<Sample>, has_header: bool) -> Result<Option<Sample>, Tie> {
     let score = |sample: &Sample| (sample.agreement().0, sample.split_rows());
     let best = samples.iter().map(score).max();
     samples.retain(|sample| Some(score(sample)) == best);
     samples.sort_by_key(|sample| std::cmp::Reverse(sample.agreement().1));
     if let [widest, next, ..] = &samples[..] {
-        let has_decimal_commas = |sample: &Sample| {
-            sample.fields().filter(|field| field.contains(',')).all(|field| decimal_mark(field).is_some())
-        };
         // Among readings that all rows agree with, more fields are a good sign only if they are not halves of numbers
         // or parts of a list in one field.
-        let is_better = match (widest.dialect.separator, next.dialect.separator) {
-            (',', _) => !has_decimal_commas(next),
-            (_, ',') => has_header || has_decimal_commas(widest),
-            _ => true,
+        let separators = [widest, next].map(|sample| sample.dialect.separator);
+        let (is_better, favours_comma) = match separators {
+            [',', _] => (!next.has_decimal_commas(), !next.has_decimal_commas()),
+            [_, ','] => (has_header || widest.has_decimal_commas(), !widest.has_decimal_commas()),
+            _ => (true, false),
         };
         if widest.agreement().1 == next.agreement().1 || !is_better {
-            let [(one, one_flag), (other, other_flag)] = [widest, next].map(|sample| spell(sample.dialect.separator));
-            let message = format!(
-                "the separator could be {one} or {other}; name it with `--separator {one_flag}` or `--separator {other_flag}`"
-            );
-            return Err(Halt::spoiling(Extent::Input, 0, message));
+            return Err(Tie { separators, favours_comma });
         }
     }
     Ok(samples.into_iter().next())

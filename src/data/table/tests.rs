@@ -41,7 +41,9 @@ fn the_separator_is_the_one_that_fits() {
         ("tea;1,5;x\n", "['tea','1,5','x']"),
         ("note\na|b\nc|d\n", "['note'] ['a|b'] ['c|d']"),
         ("a|b\nc\nd\n", "['a|b'] ['c'] ['d']"),
-        ("a,b;c\n1,2;3\n", "line 1, column 1: the separator could be `,` or `;`"),
+        ("a,b;c\n1,2;3\n", "['a','b;c'] ['1','2;3']"),
+        ("1,x|y|z\n2,p|q|r\n", "['1','x|y|z'] ['2','p|q|r']"),
+        ("a;b|c\n1;2|3\n", "line 1, column 1: the separator could be `;` or `|`"),
         ("1,5;2,5\n3,5;4,5\n", "line 1, column 1: the separator could be `,` or `;`"),
     ];
     for (text, expected) in cases {
