@@ -235,7 +235,7 @@ impl Running {
 
         let mut settings = Settings::for_threads(handle.metrics().num_workers());
         if let Some(seed) = terms.shake {
-            settings = settings.shaken(seed);
+            settings = settings.shaken(seed, budget.limit());
         }
         settings.width = plan.width.unwrap_or(settings.width).max(1);
         settings.watch = terms.observer.as_ref().map(|observer| observer.watch(prepared.goal.place()));

@@ -58,14 +58,16 @@ impl Settings {
         }
     }
 
-    /// Settings that `seed` picks from the extremes.
-    pub fn shaken(self, seed: u64) -> Settings {
+    /// Settings that `seed` picks from the extremes, for a run that may use `memory` bytes.
+    pub fn shaken(self, seed: u64, memory: usize) -> Settings {
+        // Each branch of a search fills a batch, so huge ones alone would pass a small limit.
+        let roomy = (memory / 1024).clamp(16, 1 << 16);
         let mut rng = fastrand::Rng::with_seed(seed);
         let mut pick = |choices: [usize; 3]| choices[rng.usize(..3)];
         Settings {
             step: pick([1, 3, 100]) as i64,
             slice: Duration::from_micros(pick([0, 0, 20]) as u64),
-            sizes: Sizes { batch: pick([1, 5, 1 << 16]) as u32, buffer: pick([1, 16, 1 << 16]) as u32 },
+            sizes: Sizes { batch: pick([1, 5, roomy]) as u32, buffer: pick([1, 16, roomy]) as u32 },
             nursery: pick([1, 30, 1 << 12]),
             split_cost: pick([1, 1, 4]) as u64,
             hold_back: pick([0, 10, 1 << 17]),
