@@ -37,4 +37,4 @@ pub(crate) use number::Number;
 pub(crate) use packer::{Datum, Key, Packed, Packer, Slot};
 pub(crate) use packet::{Packet, RECORD_PREFIX, flat_arguments, is_packet_of, packet_box, packet_len, packets};
 pub(crate) use symbols::{Atom, Symbols};
-pub(crate) use walk::{Partners, Revisits};
+pub(crate) use walk::{Partners, Revisits, last_of_class};

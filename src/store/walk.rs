@@ -101,8 +101,8 @@ impl Partners {
     }
 }
 
-/// Halves the way there as it goes.
-fn last_of_class(links: &mut FxHashMap<Cell, Cell>, mut part: Cell) -> Cell {
+/// Follows `links` from `part` to their end, and halves the way there as it goes.
+pub(crate) fn last_of_class(links: &mut FxHashMap<Cell, Cell>, mut part: Cell) -> Cell {
     while let Some(&next) = links.get(&part) {
         let Some(&after) = links.get(&next) else { return next };
         links.insert(part, after);

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::committed::engine::Roots;
-use crate::store::{Cell, Heap, Tag};
+use crate::store::{Cell, Heap, Tag, last_of_class};
 
 #[derive(Default)]
 pub(super) struct Privacy {
@@ -52,7 +52,7 @@ impl Privacy {
 
     /// Whether the variable belongs to the guard. If so, the guard must now bind it.
     pub fn surrender(&mut self, variable: Cell, guard: Cell) -> bool {
-        self.makers.get(&variable).is_some_and(|&maker| last_heir(&mut self.heirs, maker) == guard)
+        self.makers.get(&variable).is_some_and(|&maker| last_of_class(&mut self.heirs, maker) == guard)
             && self.makers.remove(&variable).is_some()
     }
 
@@ -80,7 +80,7 @@ impl Privacy {
     /// Forgets the guards that are gone, and the variables that belong to none that is left.
     pub fn prune(&mut self, is_running: impl Fn(Cell) -> bool) {
         self.makers.retain(|_, maker| {
-            *maker = last_heir(&mut self.heirs, *maker);
+            *maker = last_of_class(&mut self.heirs, *maker);
             is_running(*maker)
         });
         self.heirs = FxHashMap::default();
@@ -102,14 +102,4 @@ fn visit_keys<T>(map: &mut FxHashMap<Cell, T>, visit: Roots) {
         (variable, value)
     };
     *map = std::mem::take(map).into_iter().map(visited).collect();
-}
-
-/// Halves the way there as it goes.
-fn last_heir(heirs: &mut FxHashMap<Cell, Cell>, mut guard: Cell) -> Cell {
-    while let Some(&heir) = heirs.get(&guard) {
-        let Some(&next) = heirs.get(&heir) else { return heir };
-        heirs.insert(guard, next);
-        guard = next;
-    }
-    guard
 }
